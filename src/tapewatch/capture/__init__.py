@@ -1,0 +1,1 @@
+"""Capture files: compression, pcap, pcapng and link layers."""

@@ -1,0 +1,131 @@
+"""From link-layer frames to UDP payloads. Lengths come from IP and UDP, never from the frame."""
+
+import struct
+from collections import Counter
+from ipaddress import IPv4Address, IPv6Address
+
+from tapewatch.capture.frames import Frames
+from tapewatch.core.inputs import Channel, Cut, Packets
+
+_ETHERNET = 1
+# Link type: where its EtherType stands, and where its header ends.
+_TYPED_LINKS = {_ETHERNET: (12, 14), 113: (14, 16), 276: (0, 20)}
+# Link type: where IP starts. BSD loopback in either byte order, then the raw forms.
+_BARE_LINKS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}
+
+_IPV4, _IPV6, _UDP, _IPV6_FRAGMENT = 0x0800, 0x86DD, 17, 44
+_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
+_ETHER_NAMES = {0x0806: "ARP", 0x88CC: "LLDP", 0x88F7: "PTP"}
+_IP_NAMES = {1: "ICMP", 2: "IGMP", 6: "TCP", 47: "GRE", 58: "ICMP", 103: "PIM"}
+_MORE_FRAGMENTS, _FRAGMENT_OFFSET = 0x2000, 0x1FFF
+
+# Ethernet, then IPv4 without options, then UDP: nearly every packet of a market-data capture.
+_PLAIN = struct.Struct(">12xHBxH2xHxB6x4s2xHH")
+_PLAIN_HEADERS = 42
+
+SNAPPED = "cut by the capture's snap length"
+FRAGMENT = "IP fragment"
+_WRONG_LENGTH = "wrong IP or UDP length"
+_CHANNELS_CACHED = 4096
+
+
+class _NoDatagram(Exception):
+    """The frame holds something else, which the text names."""
+
+
+class Datagrams:
+    """Takes the datagrams out of one capture's frames."""
+
+    def __init__(self, label: str | None = None, venue: str | None = None) -> None:
+        self.channels: dict[tuple[bytes, int], Channel] = {}
+        self._label = label
+        self._venue = venue
+
+    def extract(self, frames: Frames) -> tuple[Packets, Counter[str]]:
+        """The datagrams, and a count of the other frames by what they are."""
+        data, known, unpack = frames.data, self.channels, _PLAIN.unpack_from
+        times, channels, payloads = [], [], []
+        skipped: Counter[str] = Counter()
+        for time, start, end, wire_length, link in frames.records:
+            payload = None
+            if link == _ETHERNET and end - start >= _PLAIN_HEADERS:
+                kind, version, size, fragment, protocol, host, port, length = unpack(data, start)
+                if (
+                    kind == _IPV4
+                    and version == 0x45
+                    and protocol == _UDP
+                    and not fragment & 0x3FFF
+                    and size == length + 20
+                    and _PLAIN_HEADERS <= length + 34 <= end - start
+                ):
+                    payload = data[start + _PLAIN_HEADERS : start + 34 + length]
+            if payload is None:
+                try:
+                    host, port, payload = _unwrap(data[start:end], link, wire_length > end - start)
+                except _NoDatagram as other:
+                    skipped[str(other)] += 1
+                    continue
+            times.append(time)
+            channels.append(known.get((host, port)) or self._channel(host, port))
+            payloads.append(payload)
+        return Packets(times, channels, payloads), skipped
+
+    def _channel(self, host: bytes, port: int) -> Channel:
+        if len(self.channels) >= _CHANNELS_CACHED:
+            self.channels.clear()
+        name = str(IPv4Address(host)) if len(host) == 4 else f"[{IPv6Address(host)}]"
+        channel = self.channels[host, port] = Channel(f"{name}:{port}", self._label, self._venue)
+        return channel
+
+
+def _unwrap(frame: bytes, link: int, snapped: bool) -> tuple[bytes, int, bytes]:
+    """The destination, port and payload of any frame that holds a datagram."""
+    short = SNAPPED if snapped else _WRONG_LENGTH
+    try:
+        host, start, end, fragmented = _read_ip(frame, _find_ip(frame, link))
+        port, length = struct.unpack_from(">2xHH2x", frame, start)
+    except (struct.error, IndexError):
+        raise _NoDatagram(short) from None
+    if length < 8:
+        raise _NoDatagram(_WRONG_LENGTH)
+    payload = frame[start + 8 : min(start + length, end)]
+    if len(payload) < length - 8:
+        payload = Cut.of(payload, length - 8, FRAGMENT if fragmented else short)
+    return host, port, payload
+
+
+def _find_ip(frame: bytes, link: int) -> int:
+    if link in _BARE_LINKS:
+        return _BARE_LINKS[link]
+    if link not in _TYPED_LINKS:
+        raise _NoDatagram(f"link type {link}, which we do not read")
+    type_at, start = _TYPED_LINKS[link]
+    (kind,) = struct.unpack_from(">H", frame, type_at)
+    while kind in _VLAN_TAGS:
+        (kind,) = struct.unpack_from(">H", frame, start + 2)
+        start += 4
+    if kind not in (_IPV4, _IPV6):
+        raise _NoDatagram(_ETHER_NAMES.get(kind, "not IP"))
+    return start
+
+
+def _read_ip(frame: bytes, at: int) -> tuple[bytes, int, int, bool]:
+    """The destination, where UDP starts and ends, and whether more fragments follow."""
+    version, words = divmod(frame[at], 16)
+    if version == 4 and words >= 5:
+        size, fragment, protocol, host = struct.unpack_from(">2xH2xHxB6x4s", frame, at)
+        start, end = at + words * 4, at + size
+        more, later = fragment & _MORE_FRAGMENTS, fragment & _FRAGMENT_OFFSET
+    elif version == 6:
+        size, protocol, host = struct.unpack_from(">4xHB17x16s", frame, at)
+        start, end, more, later = at + 40, at + 40 + size, 0, 0
+        if protocol == _IPV6_FRAGMENT:
+            protocol, fragment = struct.unpack_from(">BxH", frame, start)
+            start, more, later = start + 8, fragment & 1, fragment >> 3
+    else:
+        raise _NoDatagram("not IP")
+    if protocol != _UDP:
+        raise _NoDatagram(_IP_NAMES.get(protocol, f"IP protocol {protocol}"))
+    if later:
+        raise _NoDatagram(FRAGMENT)
+    return host, start, end, bool(more)

@@ -1,0 +1,1 @@
+"""Settings, watchlists, themes and source names."""

@@ -1,0 +1,88 @@
+"""The engine's only input: one ordered log of these records, whatever the source."""
+
+from typing import Self
+
+from msgspec import Struct
+
+
+class Channel(Struct, frozen=True, cache_hash=True, array_like=True, gc=False):
+    """Where packets arrive: a destination and port, with what the user said of it."""
+
+    address: str
+    label: str | None = None
+    venue: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.label or self.address
+
+
+class Cut(bytes):
+    """The start of a payload whose end we do not have."""
+
+    reason: str
+    length: int
+
+    @classmethod
+    def of(cls, start: bytes, length: int, reason: str) -> Self:
+        cut = cls(start)
+        cut.length = length
+        cut.reason = reason
+        return cut
+
+
+class Packets(Struct, gc=False):
+    """A batch of payloads, in columns. A time of 0 means that the source has no clock."""
+
+    times: list[int]
+    channels: list[Channel]
+    payloads: list[bytes]
+
+    def cut(self, start: int, end: int | None = None) -> "Packets":
+        return Packets(self.times[start:end], self.channels[start:end], self.payloads[start:end])
+
+    def add(self, time: int, channel: Channel, payload: bytes) -> None:
+        self.times.append(time)
+        self.channels.append(channel)
+        self.payloads.append(payload)
+
+
+class Tick(Struct):
+    """Time passed with no packet."""
+
+    time: int
+
+
+class Skipped(Struct):
+    """Packets that carry no datagram for a feed, counted by what they are."""
+
+    counts: dict[str, int]
+
+
+class Drops(Struct):
+    """This host dropped `count` packets between two times. A count of 0 is evidence too."""
+
+    since: int
+    time: int
+    count: int
+
+
+class Damage(Struct):
+    """Part of the source could not be read."""
+
+    text: str
+
+
+class Remark(Struct):
+    """Something the user should know, though nothing was lost."""
+
+    text: str
+
+
+class Ended(Struct):
+    """One of several files ended, so the silence of its channels means nothing."""
+
+    channels: list[Channel]
+
+
+Input = Packets | Tick | Skipped | Drops | Damage | Remark | Ended

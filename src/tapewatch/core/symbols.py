@@ -1,0 +1,35 @@
+"""Symbols and `*` patterns, as users type them."""
+
+import fnmatch
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+
+def split_symbols(text: str) -> list[str]:
+    return list(dict.fromkeys(re.findall(r"[^\s,;]+", text)))
+
+
+def is_pattern(text: str) -> bool:
+    return "*" in text or "?" in text
+
+
+def spellings(typed: str) -> tuple[str, ...]:
+    """What typed text may stand for. Case is never folded down: some feeds' ids depend on it."""
+    return (typed,) if typed == typed.upper() else (typed, typed.upper())
+
+
+def as_listed(typed: str) -> str:
+    """A ticker typed in lower case, as exchanges write it. Ids and mixed case stay as typed."""
+    return typed.upper() if typed.islower() and not typed[0].isdigit() else typed
+
+
+def matcher(patterns: Iterable[str]) -> Callable[[str], object]:
+    """A test for symbols that fit any of `patterns`."""
+    return _compile(tuple(patterns)).match
+
+
+@lru_cache(maxsize=256)
+def _compile(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    forms = (form.replace("[", "[[]") for pattern in patterns for form in spellings(pattern))
+    return re.compile("|".join(map(fnmatch.translate, forms)) or "(?!)")

@@ -1,0 +1,1 @@
+"""What the screen asks of the engine, what it gets back, and the socket between them."""

@@ -1,0 +1,99 @@
+"""The state of the feed, as the screen and `check` get it."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from tapewatch.core.text import counted
+
+Mode = Literal["live", "loading", "playing", "paused", "ended"]
+
+
+class GapView(Struct, gc=False):
+    stream: str
+    venue: str
+    first: int
+    last: int
+    size: int | None
+    time: int | None
+    outcome: str
+    cause: str
+    row: int
+
+    @property
+    def count(self) -> int:
+        return self.last - self.first + 1
+
+
+class LineView(Struct):
+    name: str
+    address: str
+    packets: int
+    messages: int
+    missed: int
+    duplicates: int
+    silence: int
+    longest_silence: int
+    silent: bool
+    rate: int | None
+
+
+class StreamView(Struct):
+    venue: str
+    feed: str
+    name: str
+    first: int | None
+    last: int | None
+    messages: int
+    missing: int
+    early: int
+    joined_late: bool
+    resets: int
+    gap_count: int
+    gaps_forgotten: int
+    state: Literal["ok", "stale", "over"]
+    silence: int
+    rates: list[int]
+    lines: list[LineView]
+
+
+class Totals(Struct):
+    packets: int
+    messages: int
+    by_type: dict[str, int]
+    duplicates: int
+    undecodable: dict[str, int]
+    ignored: dict[str, int]
+    host_drops: int | None
+
+
+class Summary(Struct):
+    """What every view shows at the top."""
+
+    source: str
+    simulated: bool
+    live: bool
+    mode: Mode
+    speed: float | None
+    progress: float | None
+    now: int | None
+    zone: str
+    phase: str | None
+    rate: int
+    messages: int
+    symbols: int
+    halted: int
+    drops: int | None
+    behind: int | None
+    missing: int
+    spoiled: int
+    latest_loss: GapView | None
+    undecodable: int
+    streams: list[StreamView]
+    damage: list[str]
+    remarks: list[str]
+
+
+def loss_bound(missing: int, symbols: int) -> str:
+    """Each message names one symbol at most, which keeps thousands of suspects in proportion."""
+    return f"at most {counted(min(missing, max(symbols, 1)), 'symbol')} wrong"

@@ -1,0 +1,48 @@
+"""Messages, and the bytes behind them."""
+
+from msgspec import Struct
+
+NO_MESSAGE = ("gap", "reset")
+"""The types of rows that only mark a place."""
+
+
+class MessageRow(Struct, gc=False):
+    row: int
+    venue: str | None
+    feed: str
+    stream: str | None
+    line: str | None
+    seq: int | None
+    received: int | None
+    sent: int | None
+    type: str
+    """A message's type; else `unknown`, `malformed`, `gap` or `reset`."""
+    symbol: str | None
+    fields: dict[str, int | str]
+    problem: str | None
+    summary: str = ""
+
+
+class FieldView(Struct, gc=False):
+    name: str
+    value: str
+    meaning: str
+    start: int
+    end: int
+
+
+class Section(Struct):
+    title: str
+    start: int
+    end: int
+    fields: list[FieldView]
+
+
+class Inspection(Struct):
+    """Offsets count from the start of `packet`."""
+
+    row: int
+    packet: bytes
+    sections: list[Section]
+    message: tuple[int, int] | None = None
+    """Where the message itself stands. None for a packet that is broken as a whole."""

@@ -1,0 +1,166 @@
+"""The screen asks for what it shows, and gets one screenful back."""
+
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+from tapewatch.config.urls import SourceSpec
+from tapewatch.core.clock import Clock
+from tapewatch.views.health import GapView, Summary, Totals
+from tapewatch.views.messages import Inspection, MessageRow
+from tapewatch.views.rows import Detail, Happening, QuoteRow, StatusRow
+
+Row = TypeVar("Row")
+
+FIRST_ROW = -1
+"""As an anchor: the oldest message that the journal holds."""
+
+
+class Job(Struct):
+    """What an engine is to read, and how."""
+
+    sources: list[SourceSpec]
+    feed: str | None = None
+    clock: Clock = "received"
+    zone: str | None = None
+    speed: float | None = None
+    """A multiple of real time. None is flat out."""
+    count: int | None = None
+    duration: int | None = None
+
+
+class Window(Struct):
+    """The part of a long list that is on screen."""
+
+    top: int = 0
+    height: int = 20
+    cursor: int = 0
+    anchor: str | None = None
+    """The key of the row under the cursor, which the cursor follows when rows move."""
+
+    def top_for(self, cursor: int, total: int) -> int:
+        """The first row to show, scrolling as little as keeps the cursor in view."""
+        top = min(max(self.top, cursor - self.height + 1), cursor)
+        return max(min(top, total - self.height), 0)
+
+
+class Page(Struct, Generic[Row]):
+    total: int
+    top: int
+    cursor: int
+    start: int
+    """The index of `rows[0]`. Rows reach past the window, so that scrolling never shows a blank."""
+    keys: list[str]
+    rows: list[Row]
+
+
+class WatchRequest(Struct, tag=True):
+    window: Window
+    symbols: list[str] | None = None
+    """Symbols and patterns, in the user's order. None is every symbol."""
+    most_active: bool = False
+    find: str = ""
+    sort: str | None = None
+    descending: bool = False
+    fold_empty: bool = False
+    seek: list[str] = []
+    """Entries whose first row the cursor should go to."""
+    trades: int = 20
+
+
+class WatchRow(Struct, gc=False):
+    entry: str | None
+    """The watchlist's entry that gave this row."""
+    quote: QuoteRow | None
+    """None if nothing fits the entry yet."""
+
+
+class WatchReply(Struct, tag=True):
+    page: Page[WatchRow]
+    folded: int
+    detail: Detail | None
+    halts: list[StatusRow]
+
+
+class StatusRequest(Struct, tag=True):
+    window: Window
+    find: str = ""
+    fold_tests: bool = True
+
+
+class StatusReply(Struct, tag=True):
+    page: Page[StatusRow]
+    folded: int
+    history: list[Happening]
+    """Newest first."""
+
+
+class HealthRequest(Struct, tag=True):
+    window: Window
+
+
+class HealthReply(Struct, tag=True):
+    page: Page[GapView]
+    totals: Totals
+    suspects: int
+    empty_suspects: int
+    likeliest: list[str]
+
+
+class MessagesRequest(Struct, tag=True):
+    anchor: int | None = None
+    """The row under the cursor. None follows the newest."""
+    above: int = 20
+    below: int = 20
+    symbols: list[str] = []
+
+
+class MessagesReply(Struct, tag=True):
+    rows: list[MessageRow]
+    cursor: int
+    inspection: Inspection | None
+    newer: int | None
+    """Rows after the cursor. None if there are more than were looked for."""
+    searching: bool
+    reaches_back: int | None
+    trimmed: bool
+    anchor_gone: bool
+
+
+ViewRequest = WatchRequest | StatusRequest | HealthRequest | MessagesRequest
+ViewReply = WatchReply | StatusReply | HealthReply | MessagesReply
+
+
+class Pace(Struct):
+    speed: float | None
+    paused: bool = False
+
+
+class Poll(Struct):
+    view: ViewRequest
+    pace: Pace | None = None
+    complete: str | None = None
+    """The start of a symbol that the user is typing."""
+
+
+class Reply(Struct, tag=True):
+    summary: Summary
+    view: ViewReply
+    completions: list[str]
+
+
+class Started(Struct, tag=True):
+    pass
+
+
+class Refused(Struct, tag=True):
+    """The job cannot be done, for a reason that the user can mend."""
+
+    text: str
+
+
+class Crashed(Struct, tag=True):
+    text: str
+
+
+Answer = Reply | Started | Refused | Crashed
