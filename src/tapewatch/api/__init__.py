@@ -1,0 +1,1 @@
+"""What a source or a feed implements, and how the engine finds one."""

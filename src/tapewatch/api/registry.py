@@ -1,0 +1,41 @@
+"""Finds feeds and sources by entry point. Ours come through the same door as anyone's."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from tapewatch.api.feed import Feed, Recogniser
+from tapewatch.api.source import Source
+from tapewatch.core.errors import UserError, suggest
+
+
+@cache
+def _points(kind: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=f"tapewatch.{kind}")}
+
+
+def feed_names() -> list[str]:
+    return sorted(_points("feeds"))
+
+
+def source_names() -> list[str]:
+    return sorted(_points("sources"))
+
+
+def load_feed(name: str) -> type[Feed]:
+    if name not in _points("feeds"):
+        raise UserError(f"There is no feed called {name}. {suggest(name, feed_names())}")
+    feed: type[Feed] = _points("feeds")[name].load()
+    return feed
+
+
+def load_source(scheme: str) -> type[Source]:
+    if scheme not in _points("sources"):
+        raise UserError(
+            f"No installed source reads {scheme}:// addresses. `tapewatch feeds` lists what does."
+        )
+    source: type[Source] = _points("sources")[scheme].load()
+    return source
+
+
+def load_recognisers() -> list[Recogniser]:
+    return [point.load() for point in _points("recognisers").values()]

@@ -1,0 +1,1 @@
+"""What bytes mean. A feed knows nothing of where they came from."""

@@ -1,0 +1,49 @@
+"""A symbol's status, from three messages that do not imply each other.
+
+A halt is not always followed by a flagged quote, and an operational halt can end while a
+market-wide one holds.
+"""
+
+from tapewatch.market.instrument import UNSET, Status
+
+OPERATIONAL = "operational"
+FLAGGED = "quote_flag"
+OUR_REASONS = {
+    OPERATIONAL: "operational, on IEX alone",
+    FLAGGED: "its quote is flagged unavailable",
+}
+"""For the halts to which IEX gives no reason code."""
+
+_ACCEPTING: dict[str | None, Status] = {"P": "paused", "O": "auction"}
+
+
+class StatusParts:
+    __slots__ = ("code", "code_seq", "flagged_seq", "operational", "operational_seq", "reason")
+
+    def __init__(self) -> None:
+        self.code: str | None = None
+        self.reason = ""
+        self.code_seq = UNSET
+        self.operational: str | None = None
+        self.operational_seq = UNSET
+        self.flagged_seq = UNSET
+        """The latest quote's sequence, if that quote is flagged unavailable."""
+
+    def resolve(self, quoted: bool) -> tuple[Status | None, str | None, str | None, int]:
+        """The status, its code and reason, and the oldest sequence that it rests on."""
+        code, reason, operational = self.code, self.reason or None, self.operational
+        if code == "H" and (operational != "O" or self.code_seq > self.operational_seq):
+            return "halted", code, reason, self.code_seq
+        if operational == "O":
+            return "halted", operational, OPERATIONAL, self.operational_seq
+        # Either message, lost, could have been a halt.
+        both = min(self.code_seq, self.operational_seq)
+        if code in _ACCEPTING:
+            return _ACCEPTING[code], code, reason, both
+        if code not in (None, "T"):
+            return None, code, reason, both
+        if operational not in (None, "N"):
+            return None, operational, None, both
+        if self.flagged_seq > max(self.code_seq, self.operational_seq):
+            return "halted", None, FLAGGED, both
+        return "trading" if code or quoted else None, code, reason, both

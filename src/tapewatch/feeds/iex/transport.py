@@ -1,0 +1,184 @@
+"""IEX-TP: from one channel's datagrams to segments of a stream."""
+
+from functools import partial
+
+from tapewatch.api.feed import Context, Span
+from tapewatch.core.clock import SECOND
+from tapewatch.core.inputs import Channel, Cut
+from tapewatch.feeds.iex import layouts as tops
+from tapewatch.feeds.iex.handler import TopsHandler
+from tapewatch.health.line import Line, Segment
+from tapewatch.health.monitor import Claim
+from tapewatch.health.stream import Identity
+from tapewatch.health.transcript import Note
+
+FEED = "iex-tops"
+VENUE = "iex"
+SILENCE_LIMIT = 5 * SECOND
+"""Heartbeats are due after 1 s, but real ones come as much as 2.4 s late."""
+
+HEADER_SIZE = tops.HEADER.size
+_STREAM_KEY_SIZE = 12
+_LAST_SEQUENCE = 2**62
+_RESERVED_IN_15 = 4
+
+_read_stream = tops.HEADER.reader("version", "message_protocol_id", "channel_id", "session_id")
+_read_place = tops.HEADER.reader(
+    "payload_length", "message_count", "stream_offset", "first_message_sequence_number"
+)
+
+
+def protocol_of(packet: bytes) -> int | None:
+    """The protocol id, if this is an IEX-TP segment. Addresses never count."""
+    if len(packet) < HEADER_SIZE:
+        return None
+    version, protocol, _, _ = _read_stream(packet, 0)
+    size = packet.length if isinstance(packet, Cut) else len(packet)
+    whole = version == 1 and HEADER_SIZE + _read_place(packet, 0)[0] == size
+    return protocol if whole else None
+
+
+def judge_protocol(protocol: int, forced: bool) -> bool | str:
+    """True if we read it as TOPS, else its name. DEEP would half decode, so is never forced."""
+    if protocol in tops.OTHER_FEEDS:
+        return tops.OTHER_FEEDS[protocol]
+    if forced or protocol in tops.VERSIONS:
+        return True
+    return f"IEX-TP with the unknown protocol id 0x{protocol:04x} (--feed {FEED} reads it as TOPS)"
+
+
+def version_of(packet: bytes) -> tops.Version:
+    return tops.VERSIONS.get(_read_stream(packet, 0)[1], tops.LATEST)
+
+
+def block_spans(data: bytes, start: int) -> list[Span]:
+    """The messages of the whole blocks from `start` on."""
+    spans = []
+    while start + 2 <= len(data):
+        end = start + 2 + data[start] + (data[start + 1] << 8)
+        if end > len(data):
+            break
+        spans.append((start + 2, end))
+        start = end
+    return spans
+
+
+def _split(body: bytes) -> list[bytes]:
+    return [body[start:end] for start, end in block_spans(body, 0)]
+
+
+def _up_to_odd_size(packet: bytes, spans: list[Span]) -> list[Span]:
+    """A length that does not fit its type is likely the wrong one. What follows it is noise."""
+    layouts = version_of(packet).layouts
+    for index, (start, end) in enumerate(spans):
+        layout = layouts.get(packet[start]) if end > start else None
+        if end == start or (layout and end - start < layout.size):
+            return spans[:index]
+        if layout and end - start > layout.size + _RESERVED_IN_15:
+            return spans[: index + 1]
+    return spans
+
+
+class Transport:
+    """Reads one channel."""
+
+    _line: Line
+
+    def __init__(self, context: Context, channel: Channel) -> None:
+        self._context = context
+        self._health = context.health
+        self._channel = channel
+        self._venue = channel.venue or VENUE
+        self._key: bytes | None = None
+
+    def receive(self, packet: bytes, time: int) -> None:
+        size = len(packet)
+        if size < HEADER_SIZE:
+            self._refuse(packet, time)
+            return
+        length, count, offset, seq = _read_place(packet, 0)
+        known = length + HEADER_SIZE == size and packet[:_STREAM_KEY_SIZE] == self._key
+        if not (known or self._tune(packet, time)):
+            return
+        if not 0 < seq < _LAST_SEQUENCE:
+            self._unreadable(packet, time, "wild sequence number", f"{seq} is no sequence number")
+            return
+        # Walk the blocks before using any: a wrong length must not pass as a message.
+        end, left = HEADER_SIZE, count
+        while left and end + 2 <= size:
+            end += 2 + packet[end] + (packet[end + 1] << 8)
+            left -= 1
+        line = self._line
+        segment = Segment(
+            line, time, seq, count, packet, packet[HEADER_SIZE:], offset, offset + length
+        )
+        if left or end != size or length + HEADER_SIZE != size:
+            self._salvage(segment, offset)
+        else:
+            line.offer(segment)
+
+    def _tune(self, packet: bytes, time: int) -> bool:
+        """Find the line for a packet that is not a whole one of the last packet's stream."""
+        protocol = protocol_of(packet)
+        if protocol is None:
+            self._refuse(packet, time)
+            return False
+        if isinstance(other := judge_protocol(protocol, self._context.forced), str):
+            self._health.ignored[other] += 1
+            return False
+        if protocol == tops.TOPS_14:
+            self._health.remark(
+                "Protocol id 0x8001 is read as TOPS 1.4. That is assumed: no specification "
+                "that we know gives the id."
+            )
+        version = version_of(packet)
+        _, _, channel_id, session = _read_stream(packet, 0)
+        name = f"TOPS {version.name}" if protocol in tops.VERSIONS else f"0x{protocol:04x}"
+        if channel_id != 1:
+            name += f" channel {channel_id}"
+        identity = Identity(
+            FEED, self._venue, f"{name} session {session}", str(channel_id), SILENCE_LIMIT
+        )
+        claim = Claim(identity, _split, partial(TopsHandler, self._context, version))
+        line = self._health.line(self._channel, claim, time)
+        if line is None:
+            self._unreadable(packet, time, "too many streams", "it would open one stream too many")
+            return False
+        self._line, self._key = line, packet[:_STREAM_KEY_SIZE]
+        return True
+
+    def _salvage(self, segment: Segment, offset: int) -> None:
+        """Use the whole messages before the fault. The rest are a hole that a line may fill."""
+        packet, line, promised = segment.packet, segment.line, segment.count
+        spans = block_spans(packet, HEADER_SIZE)[:promised]
+        if isinstance(packet, Cut):
+            kind = packet.reason
+            text = f"{kind}: {len(packet)} of {packet.length} bytes, "
+        else:
+            kind = "wrong length inside a packet"
+            text = "its lengths and its count do not add up: "
+            spans = _up_to_odd_size(packet, spans)
+        text += f"{len(spans)} of {promised} messages read, from sequence {segment.seq}"
+        self._unreadable(packet, segment.time, kind, text)
+        used = spans[-1][1] - HEADER_SIZE if spans else 0
+        time, end = segment.time, segment.end_offset
+        line.offer(Segment(line, time, segment.seq, len(spans), packet, b"", offset, offset + used))
+        if len(spans) < promised:
+            line.offer(Segment(line, time, segment.seq + promised, 0, packet, b"", end, end))
+
+    def _refuse(self, packet: bytes, time: int) -> None:
+        """A datagram with no sound header: a damaged packet of ours, or a stranger's."""
+        if not self._key or not packet or not self._key.startswith(packet[:_STREAM_KEY_SIZE]):
+            self._health.ignored["other UDP"] += 1
+        elif isinstance(packet, Cut):
+            self._unreadable(packet, time, packet.reason, f"{packet.reason}: no header to go by")
+        else:
+            text = f"the header's payload_length does not fit the datagram's {len(packet)} bytes"
+            self._unreadable(packet, time, "wrong length inside a packet", text)
+
+    def _unreadable(self, packet: bytes, time: int, kind: str, text: str) -> None:
+        row = self._health.transcript.rows
+        note = Note(
+            row, "malformed", text, FEED, self._venue, None, time, None, self._channel, packet
+        )
+        self._health.unreadable(note, kind)

@@ -1,0 +1,1 @@
+"""Sequencing, arbitration between lines, and the gap ledger."""

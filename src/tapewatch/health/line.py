@@ -1,0 +1,106 @@
+"""A line is one way that a stream reaches us. A segment is one packet's share of the stream."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from tapewatch.core.inputs import Channel
+from tapewatch.health.rate import Rate
+
+_HOLES_KEPT = 10_000
+
+
+class Segment(Struct, gc=False):
+    """`count` whole messages from `seq` on. With none it is a heartbeat, naming the next."""
+
+    line: "Line"
+    time: int
+    seq: int
+    count: int
+    packet: bytes
+    body: bytes
+    """The messages without the transport header, for comparing lines. Empty if damaged."""
+    offset: int | None = None
+    """Bytes of the stream before `seq`, where the transport counts them."""
+    end_offset: int | None = None
+
+
+class Line:
+    """What one line delivered of one stream, whatever the other lines did."""
+
+    offer: Callable[[Segment], None]
+    """Where the feed hands in this line's segments. The router sets it."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self.forget()
+
+    def forget(self) -> None:
+        self.packets = 0
+        self.rate = Rate()
+        self.duplicates = 0
+        self.mismatches = 0
+        """Packets in a row whose bytes differed from the stream's."""
+        self.heard = 0
+        self.ended_at = -1
+        self.longest_silence = 0
+        self.low = -1
+        self.next = -1
+        self._absent = 0
+        self._holes: list[tuple[int, int]] = []
+
+    @property
+    def messages(self) -> int:
+        return self.next - self.low - self._absent
+
+    @property
+    def ended(self) -> bool:
+        """Its file ended, and nothing has come since."""
+        return self.ended_at == self.heard
+
+    def missed(self, first: int, end: int) -> int:
+        """How many of the sequences from `first` up to `end` this line did not bring."""
+        outside = max(min(self.low, end) - first, 0) + max(end - max(self.next, first), 0)
+        absent = self._absent
+        if self.low < first or self.next > end:
+            for start, stop in self._holes:
+                absent -= stop - start - max(min(stop, end) - max(start, first), 0)
+        return absent + outside
+
+    def note(self, seq: int, end: int, time: int) -> None:
+        if time - self.heard > self.longest_silence and self.packets and not self.ended:
+            self.longest_silence = time - self.heard
+        self.heard = time
+        self.packets += 1
+        if seq == self.next:
+            self.next = end
+        else:
+            self._note_out_of_order(seq, end)
+
+    def _note_out_of_order(self, seq: int, end: int) -> None:
+        if self.next < 0:
+            self.low, self.next = seq, end
+            return
+        if seq > self.next:
+            self._holes.append((self.next, seq))
+            self._absent += seq - self.next
+            if len(self._holes) > 2 * _HOLES_KEPT:
+                del self._holes[:_HOLES_KEPT]
+        elif seq < end:
+            if seq < self.low:
+                self._holes.insert(0, (seq, self.low))
+                self._absent += self.low - seq
+                self.low = seq
+            self._fill(seq, end)
+        self.next = max(self.next, end)
+
+    def _fill(self, seq: int, end: int) -> None:
+        holes = self._holes
+        index = bisect_right(holes, seq, key=lambda hole: hole[1])
+        while index < len(holes) and holes[index][0] < end:
+            start, stop = holes[index]
+            self._absent -= min(stop, end) - max(start, seq)
+            rest = [hole for hole in ((start, seq), (end, stop)) if hole[0] < hole[1]]
+            holes[index : index + 1] = rest
+            index += len(rest)

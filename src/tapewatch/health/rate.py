@@ -1,0 +1,21 @@
+"""Counts for each second of the log's clock."""
+
+from collections import deque
+
+_SECONDS_KEPT = 60
+
+
+class Rate:
+    def __init__(self) -> None:
+        self.history: deque[int] = deque(maxlen=_SECONDS_KEPT)
+        self._total = 0
+
+    @property
+    def latest(self) -> int | None:
+        return self.history[-1] if self.history else None
+
+    def sample(self, total: int, seconds: int) -> None:
+        """The clock has moved on by `seconds`, and all that came did so in the first of them."""
+        self.history.append(total - self._total)
+        self.history.extend([0] * min(seconds - 1, _SECONDS_KEPT))
+        self._total = total

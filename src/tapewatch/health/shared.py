@@ -1,0 +1,31 @@
+"""What all streams share: the log's clock, its next timer, and the record of what happened."""
+
+from collections import Counter
+
+from tapewatch.core.clock import MILLISECOND
+from tapewatch.health.ledger import HostDrops
+from tapewatch.health.transcript import Transcript
+
+WAIT = 50 * MILLISECOND
+"""How long later messages wait at a hole for another line to fill it."""
+
+
+class Shared:
+    def __init__(self, transcript: Transcript) -> None:
+        self.transcript = transcript
+        self.now = 0
+        self.due = 0
+        """The earliest timer. Timers run on the log's clock, so a replay gives the same result."""
+        self.drops = HostDrops()
+        self.undecodable: Counter[str] = Counter()
+        """Broken packets and messages, by what is wrong."""
+        self.ignored: Counter[str] = Counter()
+        """Packets that are no part of a feed that we read, by what they are."""
+        self.remarks: list[str] = []
+
+    def wake_at(self, time: int) -> None:
+        self.due = min(self.due, time)
+
+    def remark(self, text: str) -> None:
+        if text not in self.remarks and len(self.remarks) < 100:
+            self.remarks.append(text)

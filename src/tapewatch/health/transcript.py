@@ -1,0 +1,70 @@
+"""Every message once, in the order that it was applied, with gaps and broken packets between.
+
+Each takes the next *row* number. A value on screen remembers its row, which is how it leads to
+its bytes.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from tapewatch.core.inputs import Channel
+
+NoteKind = Literal["gap", "reset", "malformed"]
+
+
+class Run(Struct, tag=0, array_like=True, gc=False):
+    """`count` messages of a packet from row `row` on, leaving out the packet's first `skip`."""
+
+    row: int
+    count: int
+    stream: int
+    channel: Channel
+    time: int
+    packet: bytes
+    seq: int
+    skip: int
+
+
+class Note(Struct, tag=1, array_like=True, gc=False):
+    """A row that is no message."""
+
+    row: int
+    kind: NoteKind
+    text: str
+    feed: str
+    venue: str
+    stream: int | None
+    time: int
+    seq: int | None = None
+    channel: Channel | None = None
+    packet: bytes = b""
+
+    @property
+    def count(self) -> int:
+        return 1
+
+
+Entry = Run | Note
+
+
+class Enough(Exception):
+    """The number of messages that the user asked for has been applied."""
+
+
+class Transcript:
+    def __init__(self, keep: bool, limit: int | None) -> None:
+        self.rows = 0
+        self.room = 2**62 if limit is None else limit
+        """Messages that may still be applied."""
+        self.keep = keep
+        self.entries: list[Entry] = []
+
+    def add_note(self, note: Note) -> None:
+        self.rows += 1
+        if self.keep:
+            self.entries.append(note)
+
+    def take(self) -> list[Entry]:
+        entries, self.entries = self.entries, []
+        return entries

@@ -1,0 +1,1 @@
+"""The bytes behind the screen, kept on disk within a cap."""

@@ -1,0 +1,1 @@
+"""Top of book, the day's statistics, status, tape and trust."""

@@ -1,0 +1,143 @@
+"""One symbol on one venue. Each value remembers the sequence and the row that set it."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from msgspec import Struct
+
+if TYPE_CHECKING:
+    from tapewatch.market.book import Book
+
+Status = Literal["trading", "halted", "paused", "auction", "quoting", "suspended", "closed"]
+
+UNSET = -1
+"""The sequence of a value that no message has set."""
+CARRIED = -2
+"""The sequence of a value from before a reset. It is below any stream's doubt, so suspect."""
+NO_TRADE = -1
+
+
+class Fact(Struct, gc=False):
+    """A line of a symbol's details, in the feed's words."""
+
+    seq: int
+    text: str
+
+
+class Restriction(Struct, gc=False):
+    """The short-sale test: a mark beside the status, never a status."""
+
+    in_force: bool
+    why: str
+    seq: int
+    row: int
+    sent: int
+    received: int
+    exact: bool = False
+
+
+class Instrument:
+    """A side whose size is 0 is absent, whatever its price. Prices may be zero or negative."""
+
+    __slots__ = (
+        *("book", "symbol", "messages", "test", "facts", "feed_state"),
+        *("bid", "bid_size", "bid_seq", "bid_row", "ask", "ask_size", "ask_seq", "ask_row"),
+        *("changed_received", "changed_sent"),
+        *("last", "last_size", "last_seq", "last_row", "previous"),
+        *("volume", "trades", "high", "low", "range_known"),
+        *("newest_trade", "lowest_trade_id", "broken_ids"),
+        *("status", "status_code", "status_reason", "status_seq", "status_row"),
+        *("since", "since_exact", "since_received", "restriction"),
+    )
+
+    def __init__(self, book: "Book", symbol: str) -> None:
+        self.book = book
+        self.symbol = symbol
+        self.messages = 0
+        self.test = False
+        self.facts: dict[str, Fact] | None = None
+        self.feed_state: Any = None
+        self.bid = self.bid_size = self.ask = self.ask_size = 0
+        self.bid_seq = self.bid_row = self.ask_seq = self.ask_row = UNSET
+        self.changed_received: int | None = None
+        self.changed_sent: int | None = None
+        self.last: int | None = None
+        self.previous: int | None = None
+        self.last_size = self.volume = self.trades = 0
+        self.last_seq = self.last_row = UNSET
+        self.high: int | None = None
+        self.low: int | None = None
+        self.range_known = True
+        self.newest_trade = NO_TRADE
+        self.lowest_trade_id = 2**63
+        self.broken_ids: set[int] | None = None
+        self.status: Status | None = None
+        self.status_code: str | None = None
+        self.status_reason: str | None = None
+        self.status_seq = self.status_row = UNSET
+        self.since: int | None = None
+        self.since_exact = False
+        self.since_received = 0
+        self.restriction: Restriction | None = None
+
+    @property
+    def restricted(self) -> bool:
+        return self.restriction is not None and self.restriction.in_force
+
+    def set_quote(
+        self,
+        bid_size: int,
+        bid: int,
+        ask: int,
+        ask_size: int,
+        seq: int,
+        row: int,
+        sent: int,
+        received: int,
+    ) -> bool:
+        """Replace both sides, unless this message is late and a newer one already has."""
+        if seq < self.bid_seq:
+            return False
+        if (
+            bid != self.bid
+            or ask != self.ask
+            or bid_size != self.bid_size
+            or ask_size != self.ask_size
+            or self.bid_seq < 0
+        ):
+            self.bid = bid
+            self.bid_size = bid_size
+            self.ask = ask
+            self.ask_size = ask_size
+            self.changed_sent = sent
+            self.changed_received = received
+        self.bid_seq = self.ask_seq = seq
+        self.bid_row = self.ask_row = row
+        return True
+
+    def set_restriction(self, new: Restriction) -> None:
+        old = self.restriction
+        if old is None:
+            self.restriction = new
+        elif new.seq > old.seq and new.in_force == old.in_force:
+            old.seq, old.why = new.seq, new.why
+        elif new.seq > old.seq:
+            self.restriction, new.exact = new, True
+
+    def set_fact(self, name: str, text: str, seq: int) -> None:
+        if self.facts is None:
+            self.facts = {}
+        if name not in self.facts or self.facts[name].seq < seq:
+            self.facts[name] = Fact(seq, text)
+
+    def carry_to(self, book: "Book") -> "Instrument":
+        """Its quote and status, as suspects in the session that follows. Totals start anew."""
+        new = Instrument(book, self.symbol)
+        new.bid, new.bid_size, new.bid_row = self.bid, self.bid_size, self.bid_row
+        new.ask, new.ask_size, new.ask_row = self.ask, self.ask_size, self.ask_row
+        new.changed_received, new.changed_sent = self.changed_received, self.changed_sent
+        new.status, new.status_code = self.status, self.status_code
+        new.status_reason, new.status_row = self.status_reason, self.status_row
+        new.since, new.since_exact, new.test = self.since, self.since_exact, self.test
+        new.since_received = self.since_received
+        new.bid_seq = new.ask_seq = new.status_seq = CARRIED
+        return new

@@ -1,0 +1,47 @@
+"""How far each value can be believed. It is worked out when asked, so a gap costs nothing."""
+
+from tapewatch.market.book import Book
+from tapewatch.market.instrument import CARRIED, UNSET, Instrument
+from tapewatch.views.rows import Trust
+
+LIKELY = 0.02
+"""From this chance of being wrong, a suspect value is marked loudly."""
+
+
+class Judge:
+    """Judges one book's values at one moment."""
+
+    def __init__(self, book: Book, behind: bool) -> None:
+        self._book = book
+        self._stream = stream = book.stream
+        self._stale = behind or stream.stale
+        self._doubt = stream.doubt
+        self.complete = not stream.joined_late and self._doubt < 0
+        """Whether the totals that we sum ourselves have every message in them."""
+
+    def value(self, seq: int) -> Trust:
+        if self._stale:
+            return "stale"
+        if seq < self._doubt:
+            return "suspect"
+        return "partial" if seq == UNSET and self._stream.joined_late else "ok"
+
+    def quote(self, instrument: Instrument) -> Trust:
+        return self.value(min(instrument.bid_seq, instrument.ask_seq))
+
+    def last(self, instrument: Instrument) -> Trust:
+        if not self._book.traits.has_trades:
+            return "stale" if self._stale else "ok"
+        trust = self.value(instrument.last_seq)
+        unknown = instrument.last_seq < self._book.last_unknown.get(instrument, UNSET)
+        return "partial" if unknown and trust == "ok" else trust
+
+    def chance(self, instrument: Instrument, seq: int) -> float:
+        """Roughly how likely it is that a message lost after `seq` named this symbol."""
+        if seq >= self._doubt:
+            return 0.0
+        if seq == CARRIED:
+            return 1.0
+        stream = self._stream
+        share = min(instrument.messages / max(stream.applied, 1), 1.0)
+        return 1 - (1 - share) ** (stream.ledger.missing_after(seq) + stream.spoiled)

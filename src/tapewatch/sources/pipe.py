@@ -1,0 +1,53 @@
+"""Input whose reads can block, taken on a thread so that the engine never waits for it."""
+
+import time
+from collections.abc import Iterator
+from queue import Empty, Queue
+from threading import Thread
+
+from tapewatch.core.clock import SECOND
+from tapewatch.core.inputs import Input, Packets, Tick
+
+_BATCHES_AHEAD = 16
+_NEAR_NOW = 120 * SECOND
+_SLACK = SECOND
+
+
+class Piped:
+    def __init__(self, inputs: Iterator[Input]) -> None:
+        self._queue: Queue[Input | Exception | None] = Queue(_BATCHES_AHEAD)
+        self._skew: int | None = None
+        self._clock = 0
+        Thread(target=self._pump, args=(inputs,), daemon=True).start()
+
+    def read(self) -> list[Input] | None:
+        try:
+            item = self._queue.get_nowait()
+        except Empty:
+            return self._tick()
+        if isinstance(item, Exception):
+            raise item
+        if isinstance(item, Packets):
+            self._clock = item.times[-1]
+            skew = self._clock - time.time_ns()
+            self._skew = skew if abs(skew) < _NEAR_NOW else None
+        return None if item is None else [item]
+
+    def _tick(self) -> list[Input]:
+        """Packets stamped about now come from a running capture, whose silence must show."""
+        if self._skew is None:
+            return []
+        now = time.time_ns() + self._skew - _SLACK
+        if now < self._clock + SECOND // 10:
+            return []
+        self._clock = now
+        return [Tick(now)]
+
+    def _pump(self, inputs: Iterator[Input]) -> None:
+        try:
+            for item in inputs:
+                self._queue.put(item)
+        except Exception as error:  # raised again in the engine's thread
+            self._queue.put(error)
+        else:
+            self._queue.put(None)
