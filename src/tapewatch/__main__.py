@@ -1,0 +1,5 @@
+import sys
+
+from tapewatch.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,158 @@
+"""`tapewatch check`"""
+
+from argparse import ArgumentParser, Namespace
+
+from tapewatch.cli import options
+from tapewatch.cli.output import ABSENT, number, print_json, print_table
+from tapewatch.cli.reading import Reading
+from tapewatch.core.clock import format_span, full_time, rfc3339
+from tapewatch.core.text import counted, seq_range, visible
+from tapewatch.engine.health_rows import gap_view, stream_view, totals
+from tapewatch.market.book import Halt
+from tapewatch.views.health import GapView, StreamView, Totals
+
+_ROWS_SHOWN = 30
+
+_Streams = list[tuple[StreamView, list[GapView]]]
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_reading(parser)
+    parser.epilog = "Exit status 1: messages never came, data was undecodable, or a file is cut."
+
+
+def run(args: Namespace) -> int:
+    reading = Reading(args)
+    reading.read_all()
+    engine, health = reading.engine, reading.engine.health
+    counts = totals(engine)
+    streams = [
+        (stream_view(health, s), [gap_view(health, s, gap) for gap in s.ledger.gaps])
+        for s in health.streams
+    ]
+    halts = [halt for halt in engine.market.halts if reading.wanted(halt.symbol)]
+    problems = []
+    if missing := sum(stream.missing for stream, _ in streams):
+        problems.append(f"{counted(missing, 'message')} never came")
+    if counts.undecodable:
+        problems.append(f"{sum(counts.undecodable.values()):,} undecodable")
+    if engine.damage:
+        problems.append("a file is cut or damaged")
+    reading.tell_warnings(health_too=False)
+    if args.json:
+        print_json(_as_json(counts, streams, halts, engine.damage))
+    else:
+        _print_counts(counts)
+        for stream, gaps in streams:
+            _print_stream(stream, gaps, reading.zone)
+        _print_halts(halts, reading.zone)
+        verdict = "OK: no message is missing" if streams else "Nothing came"
+        print(f"\nFAILED: {'; '.join(problems)}." if problems else f"\n{verdict}.")
+    return 1 if problems else 0
+
+
+def _as_json(counts: Totals, streams: _Streams, halts: list[Halt], damage: list[str]) -> object:
+    return {
+        "packets": counts.packets,
+        "messages": counts.messages,
+        "by_type": counts.by_type,
+        "duplicates": counts.duplicates,
+        "undecodable": sum(counts.undecodable.values()),
+        "undecodable_by_kind": counts.undecodable,
+        "ignored_packets": sum(counts.ignored.values()),
+        "ignored_by_kind": counts.ignored,
+        "host_drops": counts.host_drops,
+        "damage": damage,
+        "streams": [_stream_json(*item) for item in streams],
+        "halts": [
+            {key: getattr(halt, key) for key in ("venue", "feed", "symbol", "status", "reason")}
+            | {"since": rfc3339(halt.since), "since_exact": halt.since_exact}
+            | {"until": rfc3339(halt.until)}
+            for halt in halts
+        ],
+    }
+
+
+def _stream_json(stream: StreamView, gaps: list[GapView]) -> object:
+    keys = "venue", "feed", "name", "first", "last", "missing", "resets"
+    return {key: getattr(stream, key) for key in keys} | {
+        "gaps": [
+            {"from": gap.first, "to": gap.last, "bytes": gap.size, "time": rfc3339(gap.time)}
+            | {"outcome": gap.outcome, "cause": gap.cause}
+            for gap in gaps
+        ],
+        "gaps_not_listed": stream.gaps_forgotten,
+        "outages": [],  # datagrams have no connection to lose
+        "lines": [
+            {"name": line.name, "messages": line.messages, "missed": line.missed}
+            for line in stream.lines
+        ],
+    }
+
+
+def _print_counts(counts: Totals) -> None:
+    groups = [
+        ("Packets", counts.packets, {}),
+        ("Messages", counts.messages, counts.by_type),
+        ("Duplicates", counts.duplicates, {}),
+        ("Undecodable", sum(counts.undecodable.values()), counts.undecodable),
+        ("Packets passed over", sum(counts.ignored.values()), counts.ignored),
+    ]
+    rows = []
+    for title, total, parts in groups:
+        rows.append([title, number(total)])
+        rows += ([f"  {name}", number(count)] for name, count in parts.items())
+    drops = "unknown" if counts.host_drops is None else number(counts.host_drops)
+    print_table(["", ">"], [*rows, ["Dropped by this host", drops]])
+
+
+def _print_stream(stream: StreamView, gaps: list[GapView], zone: str) -> None:
+    facts = ["heartbeats only"]
+    if stream.first is not None and stream.last is not None:
+        facts = [f"sequence {seq_range(stream.first, stream.last)}", f"{stream.missing:,} missing"]
+    facts += ["begins with a reset"] * stream.resets
+    facts += [f"{counted(stream.early, 'message')} from before its start"] * bool(stream.early)
+    facts += ["silent at the end"] * (stream.state == "stale")
+    print("\n" + visible(f"{stream.venue} {stream.name}: {', '.join(facts)}"))
+    print_table(
+        ["Line", ">Messages", ">Missed", ">Duplicates", ">Longest silence"],
+        (
+            [
+                line.name,
+                *map(number, (line.messages, line.missed, line.duplicates)),
+                format_span(line.longest_silence),
+            ]
+            for line in stream.lines
+        ),
+        indent="  ",
+    )
+    rows = [
+        [
+            *(seq_range(gap.first, gap.last), number(gap.count), number(gap.size)),
+            *(full_time(gap.time, zone, 6) if gap.time else ABSENT, gap.outcome, gap.cause),
+        ]
+        for gap in gaps[:_ROWS_SHOWN]
+    ]
+    titles = ["Gap", ">Messages", ">Bytes", "Noticed (received)", "Outcome", "Cause"]
+    _print_some(titles, rows, len(gaps) + stream.gaps_forgotten, "  ")
+
+
+def _print_halts(halts: list[Halt], zone: str) -> None:
+    rows = [
+        [
+            *(halt.symbol, halt.venue, halt.status),
+            ("" if halt.since_exact else "already at ") + full_time(halt.since, zone),
+            ABSENT if halt.until is None else full_time(halt.until, zone),
+            halt.why,
+        ]
+        for halt in halts[:_ROWS_SHOWN]
+    ]
+    _print_some(["Halt", "Venue", "Status", "From (sent)", "Until", "Why"], rows, len(halts), "")
+
+
+def _print_some(titles: list[str], rows: list[list[str]], total: int, indent: str) -> None:
+    if rows:
+        print()
+        print_table(titles, rows, indent)
+    if total > len(rows):
+        print(f"{indent}… and {total - len(rows):,} more: --json lists them.")

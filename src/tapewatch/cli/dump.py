@@ -1,0 +1,60 @@
+"""`tapewatch dump`"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from tapewatch.cli import options
+from tapewatch.cli.messages import message_json, print_bytes, print_tree
+from tapewatch.cli.output import ABSENT, print_json
+from tapewatch.cli.reading import Reading
+from tapewatch.core.clock import full_time, pick_time
+from tapewatch.core.text import visible
+from tapewatch.engine.message_rows import MessageRows
+from tapewatch.views.messages import NO_MESSAGE, MessageRow
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_reading(parser, count_of="messages are printed")
+    parser.add_argument("-V", dest="tree", action="store_true", help="add the field tree")
+    parser.add_argument("-x", dest="hex", action="store_true", help="add the bytes")
+
+
+def run(args: Namespace) -> int:
+    reading = Reading(args, transcript=True, counts_rows=True)
+    _dump(reading, args)
+    reading.tell_warnings()
+    return 0
+
+
+def _dump(reading: Reading, args: Namespace) -> None:
+    reader = MessageRows(reading.engine)
+    left = args.count or sys.maxsize
+    for _ in reading.steps(progress=not sys.stdout.isatty()):
+        zone = reading.zone
+        for entry in reading.engine.health.transcript.take():
+            for row in reader.rows(entry, None if args.json else zone):
+                if row.type in NO_MESSAGE:
+                    if not args.json:
+                        print(f"-- {visible(row.summary)} --")
+                    continue
+                if args.symbols and not (row.symbol and reading.wanted(row.symbol)):
+                    continue
+                seen = reader.inspect(entry, row.row, zone) if args.tree or args.hex else None
+                if args.json:
+                    print_json(message_json(row, seen, args.tree, args.hex))
+                else:
+                    sys.stdout.write(_line(row, reading) + "\n")
+                    if seen and args.tree:
+                        print_tree(seen)
+                    if seen and args.hex:
+                        print_bytes(seen)
+                if not (left := left - 1):
+                    return
+
+
+def _line(row: MessageRow, reading: Reading) -> str:
+    time = pick_time(reading.job.clock, row.received, row.sent)
+    when = ABSENT if time is None else full_time(time, reading.zone, 9)
+    seq = ABSENT if row.seq is None else row.seq
+    text = f"{when:33}  {row.venue}  {seq:>9}  {row.type:28}  {row.symbol or '':8}  {row.summary}"
+    return visible(text)

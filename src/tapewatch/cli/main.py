@@ -1,0 +1,104 @@
+"""The command line: picks the command, and turns what goes wrong into a line and a status."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from difflib import get_close_matches
+from importlib import import_module
+from typing import NoReturn
+
+from tapewatch import __version__
+from tapewatch.cli import options
+from tapewatch.core.errors import UserError
+from tapewatch.core.text import visible
+
+COMMANDS = {
+    "book": "top of book for each symbol, at the end",
+    "tape": "trades, with breaks marked",
+    "status": "who is not trading or is restricted, why, and since when",
+    "dump": "one line a message; -V adds the field tree, -x the bytes",
+    "check": "feed health: counts, gaps, lines and halts",
+    "decode": "one message pasted from a ticket",
+    "simulate": "write a seeded market to a capture file",
+    "feeds": "the installed feeds and sources",
+}
+
+_MONITOR_HELP = """\
+Watch exchange feeds: quotes, halts, sequence gaps and the bytes behind them.
+With no SOURCE it opens the configured ones, or else the demo.
+
+commands (tapewatch COMMAND --help tells more):
+{commands}
+
+examples:
+  tapewatch day.pcap.gz --speed 1x -s 'AAPL,BRK.*'
+  tapewatch check line-a.pcap line-b.pcap"""
+
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except UserError as error:
+        print(f"tapewatch: {visible(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except OSError as error:
+        # Python flushes standard output as it exits, which would fail again, aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if isinstance(error, BrokenPipeError):
+            return 0
+        print(f"tapewatch: Cannot go on: {visible(str(error))}.", file=sys.stderr)
+        return 2
+    return status
+
+
+def _run(words: list[str]) -> int:
+    name = _take_command(words)
+    if name is None:
+        listed = "\n".join(f"  {command:10}{text}" for command, text in COMMANDS.items())
+        prog, description = "tapewatch", _MONITOR_HELP.format(commands=listed)
+    else:
+        prog, description = f"tapewatch {name}", COMMANDS[name]
+    parser = _Parser(
+        prog,
+        description=description,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tapewatch {__version__}")
+    command = import_module(f"tapewatch.cli.{name or 'monitor'}")
+    command.configure(parser)
+    status: int = command.run(parser.parse_intermixed_args(words))
+    return status
+
+
+def _take_command(words: list[str]) -> str | None:
+    """Remove the command's name from `words`. Shared options may stand before it."""
+    index = 0
+    while index < len(words) and words[index].startswith("-") and words[index] != "-":
+        index += 2 if words[index] in options.WITH_A_VALUE else 1
+    if index >= len(words):
+        return None
+    word = words[index]
+    if word in COMMANDS:
+        return words.pop(index)
+    near = get_close_matches(word, COMMANDS, n=1, cutoff=0.75)
+    if near and word.islower() and word.isalpha() and not os.path.lexists(word):
+        settings = options.settings_named_in(words)
+        if word not in settings.sources:
+            raise UserError(f"There is no command or file {word}. Did you mean {near[0]}?")
+    return None

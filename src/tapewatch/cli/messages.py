@@ -1,0 +1,46 @@
+"""A message as `dump` and `decode` print it."""
+
+from tapewatch.cli.output import print_table
+from tapewatch.core.clock import rfc3339
+from tapewatch.core.text import hex_rows
+from tapewatch.views.messages import Inspection, MessageRow
+
+
+def message_json(
+    row: MessageRow, seen: Inspection | None = None, tree: bool = False, raw: bool = False
+) -> dict[str, object]:
+    result: dict[str, object] = {
+        "venue": row.venue,
+        "feed": row.feed,
+        "stream": row.stream,
+        "line": row.line,
+        "seq": row.seq,
+        "received": rfc3339(row.received),
+        "sent": rfc3339(row.sent),
+        "type": row.type,
+        "symbol": row.symbol,
+        "fields": row.fields,
+    }
+    if row.problem:
+        result["problem"] = row.problem
+    if seen and tree:
+        result["tree"] = seen.sections
+    if seen and raw:
+        start, end = seen.message or (0, len(seen.packet))
+        result["hex"] = seen.packet[start:end].hex()
+    return result
+
+
+def print_tree(seen: Inspection) -> None:
+    for section in seen.sections:
+        print(f"  {section.title}")
+        rows = ([str(f.start), f.name, f.value, f.meaning] for f in section.fields)
+        print_table(["", "", "", ""], ([at.rjust(4), *rest] for at, *rest in rows), indent="  ")
+
+
+def print_bytes(seen: Inspection) -> None:
+    """Offsets count from the start of the packet, as the tree's do."""
+    spans = sorted((section.start, section.end) for section in seen.sections)
+    for start, end in spans if seen.message else [(0, len(seen.packet))]:
+        for offset, pairs, text in hex_rows(seen.packet[start:end]):
+            print(f"  {start + offset:04x}  {' '.join(pairs):47}  {text}")

@@ -1,0 +1,65 @@
+"""`tapewatch [SOURCE…]`: the monitor."""
+
+import os
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from tapewatch.cli import options
+from tapewatch.config.themes import find_theme
+from tapewatch.config.urls import DEMO
+from tapewatch.core.errors import UserError
+
+_SLOWEST, _FASTEST = 0.001, 1_000_000
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_reading(parser, json=False)
+    parser.add_argument("--speed", type=_speed, help="play a file at 1x, 10x, 0.5x… (max)")
+    parser.add_argument("--theme", help="dark or light")
+
+
+def run(args: Namespace) -> int:
+    # Imported late, so that --help is quick and the engine starts while Textual loads.
+    from tapewatch.cli.engine_link import EngineProcess
+
+    settings = options.read_settings(args, must_exist=False)  # an edit on screen creates it
+    theme = find_theme(options.chosen(args, "theme") or settings.theme)
+    job = options.read_job(args, settings, fallback=DEMO)
+    job.speed = args.speed
+    with EngineProcess(job) as engine:
+        from tapewatch.ui.app import Monitor
+
+        engine.wait_until_started()
+        _claim_terminal()
+        app = Monitor(engine, settings, theme, options.read_symbols(args), job.clock)
+        app.run()
+    if app.refusal:
+        raise app.refusal
+    return app.return_code or 0
+
+
+def _speed(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        speed = float(text.lower().removesuffix("x"))
+    except ValueError:
+        speed = 0
+    if not _SLOWEST <= speed <= _FASTEST:
+        raise ArgumentTypeError(f"{text} is not a speed like 1x, 10x, 0.5x or max")
+    return speed
+
+
+def _claim_terminal() -> None:
+    """If a capture is piped in, the engine has that pipe, and the keys come from the terminal."""
+    try:
+        if not sys.stdout.isatty():
+            raise OSError
+        if not os.isatty(0):
+            terminal = os.open(os.ttyname(1), os.O_RDONLY)
+            os.dup2(terminal, 0)
+            os.close(terminal)
+    except OSError:
+        raise UserError(
+            "The monitor needs a terminal. Use ssh -t, or a command such as `tapewatch book`."
+        ) from None

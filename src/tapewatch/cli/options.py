@@ -1,0 +1,91 @@
+"""The options that commands share. A flag beats the environment, which beats the settings."""
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from typing import get_args
+
+from tapewatch.config.settings import Settings, load_settings, settings_path
+from tapewatch.config.urls import resolve_sources
+from tapewatch.core.clock import Clock, find_zone, parse_span
+from tapewatch.core.errors import UserError, suggest
+from tapewatch.core.symbols import matcher, split_symbols
+from tapewatch.views.requests import Job
+
+WITH_A_VALUE = frozenset(
+    ["--feed", "-s", "--symbols", "-c", "--count", "--duration", "--clock", "--tz", "--config"]
+)
+
+
+def add_common(parser: ArgumentParser, json: bool = True) -> None:
+    parser.add_argument("--tz", metavar="ZONE", help="UTC, local or a zone's name (the venue's)")
+    parser.add_argument("--config", metavar="FILE", help="the settings file")
+    if json:
+        parser.add_argument("--json", action="store_true", help="print JSON, one object a line")
+
+
+def add_reading(parser: ArgumentParser, count_of: str = "messages", json: bool = True) -> None:
+    add = parser.add_argument
+    add("sources", metavar="SOURCE", nargs="*", help="a capture, a folder, -, a name, or demo")
+    add("--feed", help="read the source as this feed, where detection cannot tell")
+    add("-s", "--symbols", action="append", metavar="LIST", help="only these, as in 'AAPL,BRK.*'")
+    add("-c", "--count", type=positive, metavar="N", help=f"stop after N {count_of}")
+    add("--duration", metavar="SPAN", help="stop after this much of the feed, as in 30s")
+    add("--clock", choices=get_args(Clock), help="the clock that times are on (received)")
+    add_common(parser, json)
+
+
+def positive(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 0 < int(text) < 2**62):
+        raise ArgumentTypeError(f"{text} is not a whole number above 0")
+    return int(text)
+
+
+def chosen(args: Namespace, name: str) -> str | None:
+    value: str | None = getattr(args, name, None)
+    return value or os.environ.get(f"TAPEWATCH_{name.upper()}") or None
+
+
+def read_settings(args: Namespace, must_exist: bool = True) -> Settings:
+    path = settings_path(args.config)
+    if must_exist and args.config and not path.exists():
+        raise UserError(f"There is no settings file {path}. Check the name, or leave out --config.")
+    return load_settings(path)
+
+
+def settings_named_in(words: list[str]) -> Settings:
+    parser = ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config", nargs="?")
+    return read_settings(parser.parse_known_args(words)[0], must_exist=False)
+
+
+def read_zone(args: Namespace) -> str | None:
+    if zone := chosen(args, "tz"):
+        find_zone(zone)
+    return zone
+
+
+def read_symbols(args: Namespace) -> list[str]:
+    return split_symbols(",".join(args.symbols or []))
+
+
+def symbol_test(args: Namespace) -> Callable[[str], object]:
+    return matcher(read_symbols(args) or ["*"])
+
+
+def read_job(args: Namespace, settings: Settings, fallback: str | None = None) -> Job:
+    """With no source named: every configured one, or else `fallback`."""
+    typed = args.sources or list(settings.sources) or ([fallback] if fallback else [])
+    if not typed:
+        raise UserError("No source was named. Give a capture file, - for standard input, or demo.")
+    clocks: dict[str, Clock] = {clock: clock for clock in get_args(Clock)}
+    if (clock := chosen(args, "clock") or "received") not in clocks:
+        raise UserError(f"TAPEWATCH_CLOCK cannot be {clock}. {suggest(clock, clocks)}")
+    return Job(
+        sources=resolve_sources(typed, settings.sources, settings.path.parent),
+        feed=chosen(args, "feed"),
+        clock=clocks[clock],
+        zone=read_zone(args),
+        count=args.count,
+        duration=parse_span(args.duration) if args.duration is not None else None,
+    )

@@ -1,0 +1,111 @@
+"""Runs an engine in this process, for the commands that print rather than draw."""
+
+import gc
+import signal
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tapewatch.cli import options
+from tapewatch.cli.output import warn
+from tapewatch.core.text import counted
+from tapewatch.engine.engine import Engine
+from tapewatch.engine.market_rows import MarketRows
+from tapewatch.engine.runner import REST, Runner
+
+_PROGRESS_AFTER = 1.0
+_PROGRESS_EVERY = 0.2
+
+
+class Reading:
+    """Each command asks only for the state that it needs."""
+
+    def __init__(
+        self,
+        args: Namespace,
+        *,
+        tape_cap: int = 0,
+        transcript: bool = False,
+        counts_rows: bool = False,
+    ) -> None:
+        """With `counts_rows`, `--count` is the command's to apply, to the rows that it prints."""
+        self.job = job = options.read_job(args, options.read_settings(args))
+        count = None if counts_rows else job.count
+        self.engine = Engine(job.feed, tape_cap=tape_cap, transcript=transcript, count=count)
+        self.runner = Runner(self.engine, job)
+        self.wanted = options.symbol_test(args)
+        self._interrupted = False
+        self._progress_shown = False
+
+    @property
+    def zone(self) -> str:
+        return self.job.zone or self.engine.zone
+
+    def rows(self) -> MarketRows:
+        return MarketRows(self.engine, self.job.clock, self.runner.too_far_behind)
+
+    def steps(self, progress: bool = True) -> Iterator[None]:
+        """Read to the end, yielding after each slice."""
+        runner = self.runner
+        if runner.source.simulated:
+            warn("This market is SIMULATED.")
+        progress_due = time.monotonic() + _PROGRESS_AFTER
+        progress = progress and sys.stderr.isatty()
+        with self._steady():
+            while not runner.done:
+                if self._interrupted:
+                    runner.stop()
+                elif not runner.step():
+                    sys.stdout.flush()
+                    time.sleep(REST)
+                if progress and time.monotonic() > progress_due:
+                    progress_due = time.monotonic() + _PROGRESS_EVERY
+                    self._show_progress()
+                yield
+
+    def read_all(self) -> None:
+        for _ in self.steps():
+            pass
+
+    def tell_warnings(self, health_too: bool = True) -> None:
+        health = self.engine.health
+        for text in (*self.engine.damage, *health.remarks):
+            warn(text)
+        if not health_too:
+            return
+        troubles = []
+        if missing := sum(stream.ledger.missing for stream in health.streams):
+            troubles.append(f"{counted(missing, 'message')} never came")
+        if undecodable := health.undecodable.total():
+            troubles.append(f"{undecodable:,} could not be decoded")
+        if troubles:
+            warn(f"{' and '.join(troubles)}. `tapewatch check` tells more.")
+
+    @contextmanager
+    def _steady(self) -> Iterator[None]:
+        """No garbage collection; and on an endless source, a signal asks for the result so far."""
+
+        def interrupt(*_: object) -> None:
+            self._interrupted = True
+
+        numbers = (signal.SIGINT, signal.SIGTERM) if self.runner.source.endless else ()
+        handlers = {number: signal.signal(number, interrupt) for number in numbers}
+        gc.disable()
+        try:
+            yield
+        finally:
+            gc.enable()
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+            if self._progress_shown:
+                print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def _show_progress(self) -> None:
+        share = self.runner.source.progress()
+        messages = sum(stream.applied for stream in self.engine.health.streams)
+        where = "Ctrl-C stops" if share is None else f"{share:.0%}"
+        print(f"\r{counted(messages, 'message')}, {where}\x1b[K", end="", file=sys.stderr)
+        sys.stderr.flush()
+        self._progress_shown = True

@@ -1,0 +1,52 @@
+"""`tapewatch status`"""
+
+from argparse import ArgumentParser, Namespace
+
+from tapewatch.cli import options
+from tapewatch.cli.output import ABSENT, print_json, print_table, warn
+from tapewatch.cli.reading import Reading
+from tapewatch.core.clock import format_span, full_time, rfc3339
+from tapewatch.engine.market_rows import needs_status_row, status_order
+from tapewatch.views.rows import StatusRow
+
+_JSON_KEYS = (
+    *("venue", "feed", "symbol", "status", "code", "reason", "since", "since_exact"),
+    *("short_sale_restricted", "trust", "test"),
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_reading(parser)
+
+
+def run(args: Namespace) -> int:
+    reading = Reading(args)
+    reading.read_all()
+    market = reading.engine.market
+    listed = [
+        it for it in market.instruments() if needs_status_row(it) and reading.wanted(it.symbol)
+    ]
+    rows = list(map(reading.rows().status, sorted(listed, key=status_order)))
+    if args.json:
+        for row in rows:
+            print_json(
+                {key: getattr(row, key) for key in _JSON_KEYS} | {"since": rfc3339(row.since)}
+            )
+    elif rows:
+        titles = ["Symbol", "Venue", "Status", "Since (sent)", ">For", "Trust", "Why"]
+        print_table(titles, (_cells(row, reading.zone) for row in rows))
+    else:
+        print("No symbol is known to be halted, paused, in auction or restricted.")
+    if any(book.stream.joined_late for book in market.books()):
+        warn("The source starts in mid-session, so halts from before then may be missing.")
+    reading.tell_warnings()
+    return 0
+
+
+def _cells(row: StatusRow, zone: str) -> list[str]:
+    since = ABSENT if row.since is None else full_time(row.since, zone)
+    lasted = ABSENT if row.lasted is None else format_span(row.lasted)
+    if not row.since_exact:
+        since, lasted = f"already {row.label} at {since}", f"≥{lasted}"
+    symbol = f"{row.symbol} (test)" if row.test else row.symbol
+    return [symbol, row.venue, row.label, since, lasted, row.trust, row.why]

@@ -1,0 +1,114 @@
+"""`tapewatch tape`"""
+
+import sys
+import tempfile
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+
+import msgspec
+
+from tapewatch.cli import options
+from tapewatch.cli.output import ABSENT, print_json, warn
+from tapewatch.cli.reading import Reading
+from tapewatch.core.clock import date_of, rfc3339, time_of_day, zone_label
+from tapewatch.core.price import align_price
+from tapewatch.core.text import visible
+from tapewatch.engine.market_rows import trade_row
+from tapewatch.market.instrument import Instrument
+from tapewatch.market.tape import DEFAULT_CAP, Trade
+from tapewatch.views.rows import NOT_CARRIED, TradeRow
+
+_LINE = "{:29}  {:8}  {:6}  {:>12}  {:>9}  {:>10}  {}"
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_reading(parser, count_of="trades")
+
+
+def run(args: Namespace) -> int:
+    reading = Reading(args, tape_cap=DEFAULT_CAP, counts_rows=True)
+    trades = _Trades(reading)
+    rows = trades.as_they_come() if reading.runner.source.live else trades.settled()
+    if args.json:
+        for row in rows:
+            fields = msgspec.structs.asdict(row) | {"time": rfc3339(row.time)}
+            del fields["row"]
+            print_json(fields)
+    else:
+        _print_rows(rows, reading)
+    for book in reading.engine.market.books():
+        if not book.traits.has_trades:
+            warn(f"Trades are {NOT_CARRIED}: {book.stream.identity.name}.")
+    if not trades.count and any(book.traits.has_trades for book in reading.engine.market.books()):
+        warn("There was no trade" + (" in those symbols." if args.symbols else "."))
+    reading.tell_warnings()
+    return 0
+
+
+class _Trades:
+    def __init__(self, reading: Reading) -> None:
+        self.count = 0
+        self._reading = reading
+        self._fresh: list[tuple[int, TradeRow]] = []
+        self._breaks: dict[tuple[int, str, str], TradeRow] = {}
+        self._repeat_breaks = reading.runner.source.live
+        reading.engine.market.on_trade = self._note
+
+    def as_they_come(self) -> Iterator[TradeRow]:
+        """A trade that is broken later comes a second time, marked."""
+        for _, row in self._read(progress=False):
+            yield row
+
+    def settled(self) -> Iterator[TradeRow]:
+        """A break may come hours after its trade, so the rows wait on disk until the end."""
+        with tempfile.TemporaryFile() as spool:
+            for item in self._read(progress=True):
+                spool.write(msgspec.json.encode(item) + b"\n")
+            spool.seek(0)
+            for stream, row in map(msgspec.json.Decoder(tuple[int, TradeRow]).decode, spool):
+                row.broken = self._breaks.pop((stream, row.symbol, row.id), None) is not None
+                yield row
+        if self.count != self._reading.job.count:
+            yield from self._breaks.values()  # their trades never reached us
+
+    def _read(self, progress: bool) -> Iterator[tuple[int, TradeRow]]:
+        for _ in self._reading.steps(progress):
+            fresh, self._fresh = self._fresh, []
+            for item in fresh:
+                self.count += 1
+                yield item
+                if self.count == self._reading.job.count:
+                    return
+
+    def _note(self, instrument: Instrument, trade: Trade, is_break: bool) -> None:
+        if not self._reading.wanted(instrument.symbol):
+            return
+        stream = instrument.book.stream.number
+        row = trade_row(instrument, trade, self._reading.job.clock)
+        row.broken = row.broken or is_break
+        if is_break and not self._repeat_breaks:
+            self._breaks[stream, row.symbol, row.id] = row
+        else:
+            self._fresh.append((stream, row))
+
+
+def _print_rows(rows: Iterable[TradeRow], reading: Reading) -> None:
+    for index, row in enumerate(rows):
+        zone = reading.zone
+        if not index:
+            clock = f"{reading.job.clock.capitalize()} {zone_label(row.time or 0, zone)}"
+            print(_LINE.format(clock, "Symbol", "Venue", "Price  ", "Size", "Id", "Conditions"))
+        time = ABSENT
+        if row.time is not None:
+            time = f"{date_of(row.time, zone)} {time_of_day(row.time, zone, 9)}"
+        words = ", ".join(["BROKEN"] * row.broken + row.conditions)
+        cells = (
+            time,
+            row.symbol,
+            row.venue,
+            align_price(row.price, 4),
+            f"{row.size:,}",
+            row.id,
+            words,
+        )
+        sys.stdout.write(_LINE.format(*map(visible, cells)).rstrip() + "\n")

@@ -1,0 +1,40 @@
+"""The Health view: the gap ledger, newest first, and the symbols that it puts in doubt."""
+
+from heapq import nlargest
+from operator import attrgetter
+
+from tapewatch.engine.answers.paging import Sliced, filter_sliced, find_anchor, page_of
+from tapewatch.engine.engine import Engine
+from tapewatch.engine.health_rows import gap_view, totals
+from tapewatch.engine.market_rows import is_empty
+from tapewatch.health.ledger import Gap
+from tapewatch.health.stream import Stream
+from tapewatch.market.instrument import Instrument
+from tapewatch.views.requests import HealthReply, HealthRequest
+
+_LIKELIEST = 24
+_GAPS_LISTED = 5000
+
+
+def answer_health(engine: Engine, request: HealthRequest) -> Sliced[HealthReply]:
+    health = engine.health
+    gaps = [(s, gap) for s in health.streams for gap in s.ledger.gaps[-_GAPS_LISTED:]]
+    gaps.sort(key=lambda item: item[1].row)
+    gaps.reverse()
+    anchored = yield from find_anchor(gaps, request.window, _key)
+    page = page_of(gaps, request.window, anchored, _key, lambda item: gap_view(health, *item))
+    suspects: list[Instrument] = []
+    for book in engine.market.books():
+        if book.stream.doubt >= 0 or book.carried:
+            suspects += yield from _suspects(list(book.instruments.values()), book.stream.doubt)
+    quoted = yield from filter_sliced(lambda it: not is_empty(it), suspects)
+    likeliest = [it.symbol for it in nlargest(_LIKELIEST, quoted, key=attrgetter("messages"))]
+    return HealthReply(page, totals(engine), len(suspects), len(suspects) - len(quoted), likeliest)
+
+
+def _suspects(instruments: list[Instrument], doubt: int) -> Sliced[list[Instrument]]:
+    return filter_sliced(lambda it: it.bid_seq < doubt or it.ask_seq < doubt, instruments)
+
+
+def _key(item: tuple[Stream, Gap]) -> str:
+    return f"{item[0].number} {item[1].first}"

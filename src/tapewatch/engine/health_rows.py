@@ -1,0 +1,86 @@
+"""The health of the streams as rows, for the screen and `check` alike."""
+
+from collections import Counter
+
+from tapewatch.engine.engine import Engine
+from tapewatch.health.ledger import Gap
+from tapewatch.health.line import Line
+from tapewatch.health.monitor import Health
+from tapewatch.health.stream import Stream
+from tapewatch.views.health import GapView, LineView, StreamView, Totals
+
+
+def totals(engine: Engine) -> Totals:
+    health = engine.health
+    by_type: Counter[str] = Counter()
+    for stream in health.streams:
+        by_type += Counter(stream.handler.by_type())
+    return Totals(
+        packets=engine.packets,
+        messages=by_type.total(),
+        by_type=dict(by_type.most_common()),
+        duplicates=sum(line.duplicates for stream in health.streams for line in stream.lines),
+        undecodable=dict(health.undecodable.most_common()),
+        ignored=dict(health.ignored.most_common()),
+        host_drops=health.drops.total,
+    )
+
+
+def gap_view(health: Health, stream: Stream, gap: Gap) -> GapView:
+    return GapView(
+        stream=stream.identity.name,
+        venue=stream.venue,
+        first=gap.first,
+        last=gap.last,
+        size=gap.size,
+        time=gap.time or None,
+        outcome=gap.outcome,
+        cause=health.drops.cause(gap),
+        row=gap.row,
+    )
+
+
+def stream_view(health: Health, stream: Stream) -> StreamView:
+    numbered = stream.next > stream.first
+    return StreamView(
+        venue=stream.venue,
+        feed=stream.identity.feed,
+        name=stream.identity.name,
+        first=stream.first if numbered else None,
+        last=stream.next - 1 if numbered else None,
+        messages=stream.applied,
+        missing=stream.ledger.missing,
+        early=stream.early,
+        joined_late=stream.started and stream.joined_late,
+        resets=int(stream.follows is not None),
+        gap_count=len(stream.ledger.gaps),
+        gaps_forgotten=stream.ledger.forgotten,
+        state="over" if stream.retired else "stale" if stream.stale else "ok",
+        silence=max(health.now - stream.heard, 0),
+        rates=list(stream.rate.history),
+        lines=sorted((_line_view(health, stream, line) for line in stream.lines), key=_by_name),
+    )
+
+
+def _line_view(health: Health, stream: Stream, line: Line) -> LineView:
+    quiet = stream.is_silent(line.heard)
+    # A line that is merely a little behind has not missed what it has yet to bring.
+    end = stream.next if health.finished or quiet else min(line.next, stream.next)
+    over = line.ended or stream.retired
+    silence = 0 if over else max(health.now - line.heard, 0)
+    return LineView(
+        name=line.channel.name,
+        address=line.channel.address,
+        packets=line.packets,
+        messages=line.messages,
+        missed=line.missed(stream.first, end) if stream.started else 0,
+        duplicates=line.duplicates,
+        silence=silence,
+        longest_silence=max(line.longest_silence, silence),
+        silent=quiet and not over,
+        rate=line.rate.latest,
+    )
+
+
+def _by_name(line: LineView) -> tuple[int, str]:
+    return len(line.name), line.name

@@ -1,0 +1,179 @@
+"""The market's state as rows, for the screen and the commands alike."""
+
+from itertools import islice
+
+from tapewatch.api.layout import flag_names
+from tapewatch.core.clock import Clock, format_span, pick_time
+from tapewatch.core.price import format_price
+from tapewatch.core.text import counted
+from tapewatch.engine.engine import Engine
+from tapewatch.market.book import Book
+from tapewatch.market.instrument import CARRIED, Instrument
+from tapewatch.market.tape import BROKEN, Trade
+from tapewatch.market.trust import LIKELY, Judge
+from tapewatch.views.rows import Detail, QuoteRow, StatusRow, TradeRow
+
+_HISTORY = 120
+
+
+def key_of(instrument: Instrument) -> str:
+    stream = instrument.book.stream
+    return f"{instrument.symbol}\0{stream.venue}\0{stream.identity.feed}"
+
+
+def is_empty(instrument: Instrument) -> bool:
+    return not (instrument.bid_size or instrument.ask_size or instrument.trades)
+
+
+def needs_status_row(it: Instrument) -> bool:
+    if it.status == "trading" or (it.status is None and it.status_code is None):
+        return it.restricted
+    return True
+
+
+def status_order(it: Instrument) -> tuple[bool, bool, int, str]:
+    """Real symbols before test ones, halts before restrictions, and the newest halt first."""
+    trading = it.status == "trading"
+    news = it.since if it.since and it.since_exact and not trading else 0
+    return it.test, trading, -news, it.symbol
+
+
+def trade_row(instrument: Instrument, trade: Trade, clock: Clock) -> TradeRow:
+    stream, traits = instrument.book.stream, instrument.book.traits
+    return TradeRow(
+        venue=stream.venue,
+        feed=stream.identity.feed,
+        symbol=instrument.symbol,
+        time=pick_time(clock, trade.received, trade.sent),
+        price=format_price(trade.price, traits.decimals),
+        size=trade.size,
+        id=str(trade.id),
+        conditions=flag_names(trade.flags, traits.conditions),
+        broken=bool(trade.flags & BROKEN),
+        seq=trade.seq,
+        row=trade.row,
+    )
+
+
+class MarketRows:
+    """Good for one moment: make another once the engine has moved on."""
+
+    def __init__(self, engine: Engine, clock: Clock, behind: bool) -> None:
+        self._market = engine.market
+        self._now = engine.health.now
+        self._clock = clock
+        self._behind = behind
+        self._judges: dict[Book, Judge] = {}
+
+    def judge(self, book: Book) -> Judge:
+        if book not in self._judges:
+            self._judges[book] = Judge(book, self._behind)
+        return self._judges[book]
+
+    def quote(self, it: Instrument) -> QuoteRow:
+        book = it.book
+        judge, decimals, traded = self.judge(book), book.traits.decimals, book.traits.has_trades
+        tick = 0 if it.last is None or it.previous is None else it.last - it.previous
+        return QuoteRow(
+            venue=book.stream.venue,
+            feed=book.stream.identity.feed,
+            symbol=it.symbol,
+            status=it.status,
+            trust=judge.quote(it),
+            last_trust=judge.last(it),
+            status_trust=judge.value(it.status_seq),
+            bid=format_price(it.bid, decimals) if it.bid_size else None,
+            bid_size=it.bid_size or None,
+            ask=format_price(it.ask, decimals) if it.ask_size else None,
+            ask_size=it.ask_size or None,
+            last=_price(it.last, decimals),
+            last_size=None if it.last is None else it.last_size,
+            volume=it.volume if traded else None,
+            volume_complete=traded and judge.complete,
+            trades=it.trades if traded else None,
+            updated=pick_time(self._clock, it.changed_received, it.changed_sent),
+            age=self._now - it.changed_received if it.changed_received else None,
+            tick=(tick > 0) - (tick < 0),
+            likely=judge.chance(it, min(it.bid_seq, it.ask_seq)) >= LIKELY,
+            last_likely=judge.chance(it, it.last_seq) >= LIKELY,
+            restricted=it.restricted,
+            test=it.test,
+            quote_row=_row(max(it.bid_row, it.ask_row)),
+        )
+
+    def status(self, it: Instrument) -> StatusRow:
+        book = it.book
+        row = StatusRow(
+            venue=book.stream.venue,
+            feed=book.stream.identity.feed,
+            symbol=it.symbol,
+            status=it.status,
+            code=it.status_code,
+            reason=it.status_reason,
+            since=it.since,
+            since_exact=it.since_exact,
+            short_sale_restricted=it.restricted,
+            trust=self.judge(book).value(it.status_seq),
+            test=it.test,
+            why="",
+            lasted=None,
+            row=_row(it.status_row),
+        )
+        words = [book.traits.explain(it.status_reason)]
+        began = it.since_received
+        if (test := it.restriction) and test.in_force:
+            words.append(f"short-sale test ({test.why or 'in force'})")
+            if row.only_restricted:
+                row.since, row.since_exact, row.row = test.sent, test.exact, test.row
+                began = test.received
+        row.why = "; ".join(filter(None, words))
+        # `since` is on the exchange's clock, which can be far from ours.
+        row.lasted = self._now - began if began else None
+        return row
+
+    def detail(self, it: Instrument, trade_count: int) -> Detail:
+        book, quote = it.book, self.quote(it)
+        decimals = book.traits.decimals
+        chain = islice(self._market.tape.chain(it.newest_trade), max(_HISTORY, trade_count))
+        trades = sorted((trade for _, trade in chain), key=lambda trade: -trade.seq)
+        return Detail(
+            quote=quote,
+            spread=_price(it.ask - it.bid, decimals) if it.bid_size and it.ask_size else None,
+            high=_price(it.high, decimals) if it.range_known else None,
+            low=_price(it.low, decimals) if it.range_known else None,
+            status=self.status(it),
+            stream_age=self._now - book.stream.heard,
+            doubt=self._explain_doubt(it, quote),
+            facts=[(name, fact.text) for name, fact in (it.facts or {}).items()],
+            trades=[trade_row(it, trade, self._clock) for trade in trades[:trade_count]],
+            history=[
+                format_price(t.price, decimals) for t in reversed(trades) if not t.flags & BROKEN
+            ],
+        )
+
+    def _explain_doubt(self, it: Instrument, quote: QuoteRow) -> str:
+        stream = it.book.stream
+        seq = min(it.bid_seq, it.ask_seq)
+        match quote.trust:
+            case "ok":
+                return ""
+            case "partial":
+                return "we joined late, and no quote has come since"
+            case "stale" if self._behind:
+                return "we are behind the source"
+            case "stale":
+                return f"its stream has been silent for {format_span(self._now - stream.heard)}"
+            case "suspect" if seq == CARRIED:
+                return "this quote is from before a reset"
+        if lost := stream.ledger.missing_after(seq):
+            odds = "may well be wrong" if quote.likely else "probably still right"
+            return f"{counted(lost, 'message')} lost since; {odds}"
+        return "a broken message came since"
+
+
+def _price(price: int | None, decimals: int) -> str | None:
+    return None if price is None else format_price(price, decimals)
+
+
+def _row(row: int) -> int | None:
+    return row if row >= 0 else None

@@ -1,0 +1,58 @@
+"""Plays a capture at a multiple of real time, passing over stretches with no message."""
+
+import time
+from bisect import bisect_right
+from collections.abc import Callable
+
+from tapewatch.core.clock import SECOND
+from tapewatch.core.inputs import Packets, Tick
+from tapewatch.engine.engine import Engine
+
+IDLE = 3 * SECOND
+
+
+class Pacer:
+    def __init__(self, speed: float | None, wall: Callable[[], int] = time.monotonic_ns) -> None:
+        self.speed = speed
+        """None is flat out."""
+        self.paused = False
+        self._wall = wall
+        self._anchor: tuple[int, int] | None = None
+        self._last_message: tuple[int, int] | None = None
+
+    def set(self, speed: float | None, paused: bool) -> None:
+        if (speed, paused) != (self.speed, self.paused):
+            self.speed, self.paused, self._anchor = speed, paused, None
+
+    def play(self, engine: Engine, packets: Packets) -> int:
+        """Give the engine the packets that are due, and return how many those are."""
+        times = packets.times
+        if not times:
+            return 0
+        if self.speed is None:
+            engine.take(packets)
+            return len(times)
+        wall, health = self._wall(), engine.health
+        rows = health.transcript.rows
+        if self._is_idle(wall, health.now):
+            count = 0
+            while count < len(times) and health.transcript.rows == rows:
+                engine.take(packets.cut(count, count + 1))
+                count += 1
+            self._anchor = None
+        else:
+            if self._anchor is None or times[0] < health.now - SECOND:
+                self._anchor = wall, min(health.now, times[0])
+            target = self._anchor[1] + int((wall - self._anchor[0]) * self.speed)
+            if count := bisect_right(times, target):
+                engine.take(packets.cut(0, count))
+            if count < len(times):
+                engine.take(Tick(target))
+        if health.transcript.rows != rows:
+            self._last_message = wall, health.now
+        return count
+
+    def _is_idle(self, wall: int, now: int) -> bool:
+        if self._last_message is None:
+            return True
+        return wall - self._last_message[0] > IDLE and now - self._last_message[1] > IDLE

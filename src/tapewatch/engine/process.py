@@ -1,0 +1,117 @@
+"""The engine's own process. It ends when its socket closes, which is however the monitor ends."""
+
+import gc
+import select
+import socket
+import sys
+import time
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+from msgspec import msgpack
+from platformdirs import user_cache_path, user_log_path
+
+from tapewatch.core.errors import UserError
+from tapewatch.engine.answers.paging import Sliced
+from tapewatch.engine.runner import REST
+from tapewatch.engine.server import Server
+from tapewatch.views.link import Inbox, frame
+from tapewatch.views.requests import Crashed, Job, Poll, Refused, Reply, Started
+
+_ANSWER_SLICE = 0.004
+"""Seconds of work for the screen before the source gets its turn."""
+
+_jobs = msgpack.Decoder(Job)
+_polls = msgpack.Decoder(Poll)
+
+
+class _Peer:
+    """The monitor's end of the socket. We never block on it: the monitor may be suspended."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        self.inbox = Inbox()
+        self.outbox = b""
+        self._connection = connection
+
+    def exchange(self, timeout: float | None) -> None:
+        sending = [self._connection] if self.outbox else []
+        readable, writable, _ = select.select([self._connection], sending, [], timeout)
+        if writable:
+            self.outbox = self.outbox[self._connection.send(self.outbox) :]
+        if readable:
+            if not (data := self._connection.recv(65536)):
+                raise ConnectionResetError
+            self.inbox.add(data)
+
+
+def main() -> int:
+    peer = _Peer(socket.socket(fileno=int(sys.argv[1])))
+    try:
+        _serve(peer)
+    except ConnectionError:
+        return 0
+    except UserError as error:
+        peer.outbox += frame(Refused(str(error)))
+    except Exception as error:
+        peer.outbox += frame(Crashed(f"{type(error).__name__}: {error}{_save_traceback()}"))
+    with suppress(ConnectionError):
+        while peer.outbox:
+            peer.exchange(None)
+    return 1
+
+
+def _serve(peer: _Peer) -> None:
+    while (job := peer.inbox.take(_jobs)) is None:
+        peer.exchange(None)
+    server = Server(job, _journal_folder())
+    server.step()
+    peer.outbox += frame(Started())
+    # A full collection over a large market would stall us for 100 ms. Nothing here makes cycles
+    # for each message or poll.
+    gc.disable()
+    answer: Sliced[Reply] | None = None
+    while True:
+        busy = server.step()
+        if answer is None and (poll := peer.inbox.take(_polls)):
+            answer = server.answer(poll)
+        if answer is not None and (reply := _work_on(answer)):
+            peer.outbox += frame(reply)
+            answer = None
+        if busy or answer is not None:
+            peer.exchange(0)
+        else:
+            peer.exchange(None if server.runner.done or server.runner.pacer.paused else REST)
+
+
+def _work_on(answer: Sliced[Reply]) -> Reply | None:
+    deadline = time.monotonic() + _ANSWER_SLICE
+    try:
+        while time.monotonic() < deadline:
+            next(answer)
+    except StopIteration as stop:
+        reply: Reply = stop.value
+        return reply
+    return None
+
+
+def _journal_folder() -> Path | None:
+    """The cache folder, since /tmp is often memory. None falls back on the temporary folder."""
+    with suppress(OSError):
+        folder = user_cache_path("tapewatch")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return folder
+    return None
+
+
+def _save_traceback() -> str:
+    with suppress(OSError):
+        path = user_log_path("tapewatch", ensure_exists=True) / "engine-crash.log"
+        path.write_text(traceback.format_exc(), errors="replace")
+        return f" (details in {path})"
+    return ""
+
+
+if __name__ == "__main__":
+    sys.exit(main())

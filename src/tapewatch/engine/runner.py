@@ -1,0 +1,113 @@
+"""Feeds an engine from its source, a few milliseconds at a time."""
+
+import time
+from collections import deque
+
+from tapewatch.api import registry
+from tapewatch.api.source import Source
+from tapewatch.config.urls import SourceSpec
+from tapewatch.core.clock import SECOND
+from tapewatch.core.errors import UserError
+from tapewatch.core.inputs import Input, Packets, Tick
+from tapewatch.engine.engine import Engine
+from tapewatch.engine.pacer import Pacer
+from tapewatch.health.transcript import Enough
+from tapewatch.views.requests import Job
+
+TOO_FAR_BEHIND = 2 * SECOND
+REST = 0.005
+"""Seconds to wait when a step found nothing to do."""
+
+_REFUSE_AFTER = 100_000
+
+
+def open_source(specs: list[SourceSpec]) -> Source:
+    kinds = {spec.scheme: registry.load_source(spec.scheme) for spec in specs}
+    if len(kinds) > 1:
+        raise UserError(
+            f"{' and '.join(kinds)} sources run on different clocks. Open them one at a time."
+        )
+    return kinds[specs[0].scheme](specs)
+
+
+class Runner:
+    def __init__(self, engine: Engine, job: Job, source: Source | None = None) -> None:
+        self.engine = engine
+        self.source = source or open_source(job.sources)
+        self.pacer = Pacer(None if self.source.live else job.speed)
+        self.done = False
+        self._duration = job.duration
+        self._end: int | None = None
+        if job.duration and self.source.live:
+            self._end = time.time_ns() + job.duration
+        self._pending: deque[Input] = deque()
+
+    @property
+    def behind(self) -> int | None:
+        """How far the engine's clock trails a live source."""
+        now = self.engine.health.now
+        return max(time.time_ns() - now, 0) if self.source.live and now else None
+
+    @property
+    def too_far_behind(self) -> bool:
+        return (self.behind or 0) > TOO_FAR_BEHIND
+
+    def step(self) -> bool:
+        """Do a slice of work. False if there was none to do."""
+        if self.done or self.pacer.paused:
+            return False
+        try:
+            return self._step()
+        except Enough:
+            self.stop()
+            return True
+
+    def stop(self, whole: bool = False) -> None:
+        """`whole` says that the source has ended, rather than that we stopped reading it."""
+        self.done = True
+        self.source.close()
+        try:
+            if self.engine.health.transcript.room > 0:
+                self.engine.health.finish(whole)
+        except Enough:
+            pass
+        if not self.engine.health.streams and (whole or self.engine.packets):
+            raise self.engine.refusal(self.source.name)
+
+    def _step(self) -> bool:
+        if not self._pending:
+            inputs = self.source.read()
+            if inputs is None:
+                self.stop(whole=True)
+                return True
+            self._pending.extend(inputs)
+        busy = False
+        while self._pending and not self.done:
+            item = self._pending.popleft()
+            if not isinstance(item, Packets):
+                self.engine.take(item)
+                if isinstance(item, Tick) and self._end is not None and item.time > self._end:
+                    self.stop()
+                busy = busy or not isinstance(item, Tick)
+                continue
+            packets, last = self._within_duration(item)
+            played = self.pacer.play(self.engine, packets)
+            busy = busy or played > 0
+            if played < len(packets.times):
+                self._pending.appendleft(item.cut(played))
+                break
+            if last:
+                self.stop()
+        if self.engine.refused.total() > _REFUSE_AFTER and not self.engine.health.streams:
+            self.stop()  # a whole day of another feed need not be read to be refused
+        return busy
+
+    def _within_duration(self, packets: Packets) -> tuple[Packets, bool]:
+        """The packets before the end of `--duration`, and whether that end is among them."""
+        if self._duration is None:
+            return packets, False
+        if self._end is None:
+            self._end = packets.times[0] + self._duration
+        end = self._end
+        count = next((index for index, at in enumerate(packets.times) if at > end), None)
+        return (packets, False) if count is None else (packets.cut(0, count), True)

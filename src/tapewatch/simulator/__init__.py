@@ -1,0 +1,1 @@
+"""A seeded market, spoken through the feeds' encoders."""

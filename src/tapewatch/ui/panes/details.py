@@ -1,0 +1,184 @@
+"""What the Watch view shows beside its table: the selected symbol, its tape, halts and streams."""
+
+import textwrap
+from collections.abc import Sequence
+
+from tapewatch.core.clock import format_span
+from tapewatch.core.price import align_price, decimals_of, with_cents
+from tapewatch.core.text import counted
+from tapewatch.ui import marks
+from tapewatch.ui.panes.pane import Moment
+from tapewatch.ui.widgets.charts import bars, line_chart
+from tapewatch.ui.widgets.grid import Column
+from tapewatch.ui.widgets.ink import Line, Piece, first_that_fits, piece, rule, spread
+from tapewatch.views.rows import NOT_CARRIED, Detail, StatusRow, TradeRow
+
+_TALL = 14
+
+
+def draw_detail(
+    detail: Detail, mids: Sequence[str], moment: Moment, width: int, height: int
+) -> list[Line]:
+    """`mids` are charted where there is no trade."""
+    quote, status = detail.quote, detail.status
+    trust, status_trust = moment.trust(quote.trust), moment.trust(quote.status_trust)
+    state = [
+        piece(quote.status or "status unknown", "halt bold" * bool(marks.status_tag(quote.status)))
+    ]
+    if status_trust != "ok":
+        state.append(Piece(f" ({status_trust})", marks.trust_role(status_trust, likely=False)))
+    title = [piece(quote.symbol, "accent bold"), piece(f"  {quote.venue}  ", "dim"), *state]
+    lines = [_sides(detail, moment, width - 2)]
+    if trust != "ok":
+        why = "the engine is not answering" if moment.stale else detail.doubt
+        lines += _wrapped(f"{trust}: {why}", marks.trust_role(trust), width - 2)
+    if status.why or marks.status_tag(quote.status):
+        text = ", ".join(filter(None, [marks.since(status, moment.zone), status.why]))
+        lines += _wrapped(text, marks.status_role(status), width - 2)
+    lines += _statistics(detail, moment)
+    changed = "never" if quote.age is None else f"{format_span(quote.age)} ago"
+    heard = f"{format_span(detail.stream_age)} ago"
+    lines.append(first_that_fits(
+        width - 2,
+        _pairs(("Changed", changed), ("Stream heard", heard)),
+        _pairs(("Changed", changed), ("Stream", heard)),
+    ))  # fmt: skip
+    rows = 5 if height >= _TALL else max(min(height - 1 - len(lines), 2), 1)
+    chart = _chart(detail, mids, width - 2, rows)
+    lines += [[], *chart, []] if height >= _TALL else chart
+    for name, text in detail.facts:
+        lines += _wrapped(f"{name}: {text}", "dim", width - 2)
+    return [rule(width, title), *([Piece(" "), *line] for line in lines)]
+
+
+def _sides(detail: Detail, moment: Moment, width: int) -> Line:
+    quote = detail.quote
+    if quote.bid is None and quote.ask is None:
+        return [Piece("no quote seen" if quote.quote_row is None else "no bid, no ask", "dim")]
+    doubt = marks.trust_role(moment.trust(quote.trust))
+    bid = (
+        Piece(with_cents(quote.bid), f"{doubt or 'bid'} bold")
+        if quote.bid
+        else Piece("no bid", "dim")
+    )
+    ask = (
+        Piece(with_cents(quote.ask), f"{doubt or 'ask'} bold")
+        if quote.ask
+        else Piece("no ask", "dim")
+    )
+    prices = [bid, Piece(" × ", "dim"), ask]
+    sized = [Piece(f"{quote.bid_size:,} @ " if quote.bid_size else ""), *prices[:2]]
+    sized += [Piece(f"{quote.ask_size:,} @ " if quote.ask_size else ""), ask]
+    gap: Line = []
+    if detail.spread is not None:
+        crossed = detail.spread.startswith("-")
+        gap = _pairs(("  spread", with_cents(detail.spread))) + [Piece(" CROSSED", "gap")] * crossed
+    return first_that_fits(width, sized + gap, prices + gap, prices)
+
+
+def _statistics(detail: Detail, moment: Moment) -> list[Line]:
+    quote = detail.quote
+    if quote.volume is None or quote.trades is None:
+        return [_pairs(("Last, volume:", NOT_CARRIED))]
+    last = f"{with_cents(quote.last)} × {quote.last_size:,}" if quote.last else "–"
+    last_trust = moment.trust(quote.last_trust)
+    doubt = Piece(f" ({last_trust})", marks.trust_role(last_trust, quote.last_likely))
+    bound = "" if quote.volume_complete else "≥"
+    high, low = (with_cents(price) if price else "–" for price in (detail.high, detail.low))
+    volume = _pairs(("Volume", f"{bound}{quote.volume:,}"))
+    return [
+        _pairs(("Last", last)) + [doubt] * (last_trust != "ok"),
+        [*volume, Piece(f" in {bound}{counted(quote.trades, 'trade')}", "dim")],
+        _pairs(("High", high), ("Low", low)) + [Piece("  of those seen", "dim")] * bool(bound),
+    ]
+
+
+def _chart(detail: Detail, mids: Sequence[str], width: int, height: int) -> list[Line]:
+    prices = detail.history or mids
+    if len(prices) < 2:
+        return [[Piece("too few prices for a chart", "dim")]]
+    values = list(map(float, prices))
+    labels = [""] * height
+    if height > 1:
+        labels[0], labels[-1] = (with_cents(pick(prices, key=float)) for pick in (max, min))
+    if height != 2:
+        labels[height // 2] = f"{len(prices)} {'trades' if detail.history else 'mids'}"
+    role = "up" if values[-1] >= values[0] else "down"
+    rows = line_chart(values, max(width - 1 - max(map(len, labels)), 1), height)
+    return [
+        [Piece(row, role), Piece(f" {text}", "dim")] for row, text in zip(rows, labels, strict=True)
+    ]
+
+
+def _pairs(*pairs: tuple[str, str]) -> Line:
+    line: Line = []
+    for name, value in pairs:
+        line += [Piece(f"{'  ' * bool(line)}{name} ", "dim"), piece(value)]
+    return line
+
+
+def _wrapped(text: str, role: str, width: int) -> list[Line]:
+    return [[piece(part, role)] for part in textwrap.wrap(text, max(width, 10), max_lines=2)]
+
+
+TAPE_COLUMNS = (
+    Column("Time"),
+    Column("Price", right=True),
+    Column("Size", right=True),
+    Column("", keep=1, squeeze=3),
+)
+_SHORT_CONDITIONS = {
+    "odd_lot": "odd",
+    "intermarket_sweep": "sweep",
+    "extended_hours": "ext",
+    "trade_through_exempt": "exempt",
+    "single_price_cross": "cross",
+}
+
+
+def tape_cells(trades: list[TradeRow], zone: str) -> list[list[Line]]:
+    decimals = max([2, *(decimals_of(trade.price) for trade in trades)])
+    cells = []
+    for trade in trades:
+        role = "dim strike" if trade.broken else ""
+        words = " ".join(_SHORT_CONDITIONS.get(name, name) for name in trade.conditions)
+        cells.append(
+            [
+                marks.clock(trade.time, zone, 3, "dim"),
+                [Piece(align_price(trade.price, decimals), role)],
+                marks.number(trade.size, role),
+                [Piece("BRK", "gap bold") if trade.broken else piece(words, "dim")],
+            ]
+        )
+    return cells
+
+
+def draw_halts(halts: list[StatusRow], moment: Moment, width: int) -> list[Line]:
+    count = moment.summary.halted
+    lines = [rule(width, [Piece("Halts", "bold"), Piece(f" {count}" * bool(count), "halt bold")])]
+    for row in halts:
+        left = [
+            piece(f" {row.symbol:8}", "halt bold"),
+            marks.trust_sign(moment.trust(row.trust), False),
+        ]
+        left.append(piece(f" {marks.since(row, moment.zone)}  "))
+        left.append(piece(row.why or row.label, "dim"))
+        lines.append(spread(left, [Piece(" "), *marks.lasted(row), Piece(" ")], width))
+    return lines if halts else [*lines, [Piece(" No symbol is known to be halted.", "dim")]]
+
+
+def draw_streams(moment: Moment, width: int) -> list[Line]:
+    lines = [rule(width, [Piece("Streams", "bold")])]
+    for stream in moment.summary.streams:
+        if stream.state == "over":
+            continue
+        chart = Piece(bars(stream.rates, width // 3) + " ", "accent")
+        name = [piece(f" {stream.venue}", "bold"), piece(f"  {stream.name}", "dim")]
+        lines.append(spread(name, [Piece(" "), chart], width))
+        for line in stream.lines:
+            text = f"missed {line.missed:,}" if line.missed else "missed nothing"
+            text = f"silent for {format_span(line.silence)}" if line.silent else text
+            lines.append(
+                [Piece("  "), marks.line_light(line), piece(f" {line.name}  "), Piece(text, "dim")]
+            )
+    return lines if len(lines) > 1 else [*lines, [Piece(" No feed has been found yet.", "dim")]]

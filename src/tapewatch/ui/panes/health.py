@@ -1,0 +1,193 @@
+"""The Health view."""
+
+import textwrap
+
+from textual.app import ComposeResult
+from textual.containers import Container
+from textual.widget import Widget
+
+from tapewatch.core.text import counted, seq_range
+from tapewatch.ui import marks
+from tapewatch.ui.panes.pane import Host, Moment, Pane
+from tapewatch.ui.widgets.canvas import Canvas
+from tapewatch.ui.widgets.charts import bars
+from tapewatch.ui.widgets.grid import Column, Grid, whole_page
+from tapewatch.ui.widgets.ink import Line, Piece, piece, rule
+from tapewatch.views.health import GapView, LineView, StreamView, Totals, loss_bound
+from tapewatch.views.requests import HealthReply, HealthRequest
+
+_STREAM_COLUMNS = (
+    Column("Stream and its lines", squeeze=23),
+    Column("Sequence", right=True, keep=2),
+    Column("Messages", right=True, keep=3),
+    Column("Missed", right=True),
+    Column("Dups", right=True, keep=5),
+    Column("Silence", right=True),
+    Column("Longest", right=True, keep=1),
+    Column("Msg/s", right=True, keep=6),
+    Column("Last 30 s", keep=0),
+)
+_GAP_COLUMNS = (
+    Column("Noticed"),
+    Column("Venue", keep=2),
+    Column("Sequence"),
+    Column("Messages", right=True, keep=5),
+    Column("Bytes", right=True, keep=4),
+    Column("Outcome"),
+    Column("Cause"),
+    Column("", keep=1, squeeze=30),
+)
+_CAUSES = {
+    "host": "this host dropped packets at that time",
+    "upstream": "lost on every line, before this host",
+    "unknown": "one line only, or no drop counts to go by",
+}
+_COUNT_COLUMNS = (Column("", squeeze=20), Column("", right=True))
+
+
+class HealthPane(Pane):
+    TITLE = "Health"
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        easel = host.easel
+        self._shown: tuple[HealthReply, Moment] | None = None
+        self._streams: Grid[str] = Grid(easel, "streams", host.changed)
+        self._gaps: Grid[GapView] = Grid(easel, "gaps", host.changed, self._open)
+        self._counts: Grid[str] = Grid(easel, "counts", host.changed, header=False)
+        self._doubt = Canvas(easel, self._draw_doubt, "doubt")
+        self._streams.shows_cursor = self._counts.shows_cursor = False
+        self._stream_rows = 0
+
+    def compose(self) -> ComposeResult:
+        yield self._streams
+        yield self._gaps
+        yield Container(self._doubt, self._counts, id="below")
+
+    @property
+    def main(self) -> Widget:
+        return self._gaps
+
+    def request(self) -> HealthRequest:
+        return HealthRequest(self._gaps.window())
+
+    def show(self, reply: HealthReply, moment: Moment) -> None:
+        self._shown, summary = (reply, moment), moment.summary
+        rows = [row for stream in summary.streams for row in _stream_rows(stream, moment)]
+        if len(rows) != self._stream_rows:
+            self._stream_rows = len(rows)
+            self._streams.styles.height = len(rows) + 3
+        self._streams.heading = [Piece("Streams", "bold")]
+        self._streams.empty = "No feed has been found yet."
+        _show_all(self._streams, _STREAM_COLUMNS, rows)
+        gaps, total = self._gaps, sum(s.gap_count + s.gaps_forgotten for s in summary.streams)
+        gaps.heading = [Piece("Gaps", "bold"), Piece(f" {total:,}", "gap bold" if total else "dim")]
+        gaps.note = [Piece(f"the newest {reply.page.total:,}", "dim")] * (total > reply.page.total)
+        gaps.empty = marks.waiting(summary) or "None: every sequence number so far has come."
+        gaps.show(reply.page, _GAP_COLUMNS, [_gap_cells(gap, moment) for gap in reply.page.rows])
+        self._counts.heading = [Piece("Counts", "bold")]
+        _show_all(self._counts, _COUNT_COLUMNS, _count_rows(reply.totals))
+        self._doubt.redraw()
+
+    def hints(self) -> list[tuple[str, str]]:
+        return [("enter", "messages around a gap"), ("tab", "panes")]
+
+    def _open(self, gap: GapView) -> None:
+        self.host.open_messages(None, gap.row)
+
+    def _draw_doubt(self, width: int, _height: int) -> list[Line]:
+        lines = [rule(width, [Piece("In doubt", "bold")])]
+        if not self._shown:
+            return lines
+        reply, summary = self._shown[0], self._shown[1].summary
+        texts = [("No quote is suspect.", "dim")]
+        if reply.suspects:
+            text = f"{counted(reply.suspects, 'quote')} not set again since"
+            if lacking := summary.missing + summary.spoiled:
+                text += f" {counted(lacking, 'message')} went missing: "
+                text += f"{loss_bound(lacking, reply.suspects)}."
+            else:
+                text += " the reset."
+            texts = [(text, "")]
+            if reply.likeliest:
+                texts.append(("Likeliest first: " + " ".join(reply.likeliest), "suspect"))
+            if reply.empty_suspects:
+                texts.append((f"{counted(reply.empty_suspects, 'empty book')} folded away.", "dim"))
+        texts += [(text, "suspect") for text in summary.damage]
+        texts += [(text, "dim") for text in summary.remarks]
+        for text, role in texts:
+            lines += ([piece(f" {part}", role)] for part in textwrap.wrap(text, max(width - 2, 10)))
+        return lines
+
+
+def _show_all(grid: Grid[str], columns: tuple[Column, ...], cells: list[list[Line]]) -> None:
+    keys = [str(index) for index in range(len(cells))]
+    grid.show(whole_page(keys, keys, grid.window()), columns, cells)
+
+
+def _stream_rows(stream: StreamView, moment: Moment) -> list[list[Line]]:
+    state = "stale" if moment.stale and stream.state == "ok" else stream.state
+    name = [piece(stream.venue, "bold")]
+    name += [Piece(" STALE", "stale bold")] * (state == "stale")
+    name += [Piece(" over", "dim")] * (state == "over")
+    name += [Piece(" after a reset", "suspect")] * stream.resets
+    numbers = "heartbeats only"
+    if stream.first is not None and stream.last is not None:
+        numbers = seq_range(stream.first, stream.last)
+    row = [
+        [*name, piece(f" {stream.name}", "dim")],
+        [Piece(numbers)],
+        marks.number(stream.messages),
+        marks.number(stream.missing, "gap bold" if stream.missing else "good"),
+        marks.number(sum(line.duplicates for line in stream.lines)),
+        marks.span(None if state == "over" else stream.silence),
+        [],
+        marks.number(stream.rates[-1] if stream.rates else None),
+        [Piece(bars(stream.rates, 30).ljust(30), "accent")],
+    ]
+    return [row, *map(_line_row, stream.lines)]
+
+
+def _line_row(line: LineView) -> list[Line]:
+    address = [piece(f" {line.address}", "dim")] * (line.address != line.name)
+    return [
+        [Piece(" "), marks.line_light(line), piece(f" {line.name}"), *address],
+        [],
+        marks.number(line.messages),
+        marks.number(line.missed, "suspect" if line.missed else "dim"),
+        marks.number(line.duplicates, "dim"),
+        marks.span(line.silence, "gap bold" if line.silent else "dim"),
+        marks.span(line.longest_silence, "dim"),
+        marks.number(line.rate, "dim"),
+        [],
+    ]
+
+
+def _gap_cells(gap: GapView, moment: Moment) -> list[Line]:
+    return [
+        marks.clock(gap.time, moment.zone, 3),
+        [piece(gap.venue, "dim")],
+        [Piece(seq_range(gap.first, gap.last))],
+        marks.number(gap.count),
+        marks.number(gap.size),
+        [Piece(gap.outcome, "gap bold" if gap.outcome == "lost" else "suspect")],
+        [Piece(gap.cause)],
+        [Piece(_CAUSES[gap.cause], "dim")],
+    ]
+
+
+def _count_rows(totals: Totals) -> list[list[Line]]:
+    drops = totals.host_drops
+    unknown = [Piece("unknown", "dim")]
+    rows = [
+        [[Piece("Packets")], marks.number(totals.packets)],
+        [[Piece("Dropped by this host")], unknown if drops is None else marks.number(drops)],
+    ]
+    for title, parts, role in (
+        ("Undecodable", totals.undecodable, "gap"),
+        ("Packets passed over", totals.ignored, ""),
+        ("Messages", totals.by_type, ""),
+    ):
+        rows.append([[Piece(title)], marks.number(sum(parts.values()), role * bool(parts))])
+        rows += ([[piece(f"  {name}", "dim")], marks.number(n, "dim")] for name, n in parts.items())
+    return rows

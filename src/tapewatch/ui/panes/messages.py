@@ -1,0 +1,183 @@
+"""The Messages view."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.widget import Widget
+
+from tapewatch.core.clock import pick_time, time_of_day
+from tapewatch.core.symbols import split_symbols
+from tapewatch.ui import marks
+from tapewatch.ui.panes.inspector import Inspector
+from tapewatch.ui.panes.pane import Host, Moment, Pane
+from tapewatch.ui.prompt import Prompt
+from tapewatch.ui.widgets.grid import Column, Grid
+from tapewatch.ui.widgets.ink import Line, Piece, piece
+from tapewatch.ui.widgets.keys import key
+from tapewatch.views.messages import NO_MESSAGE, MessageRow
+from tapewatch.views.requests import FIRST_ROW, MessagesReply, MessagesRequest, Page
+
+_WIDE = 120
+
+
+class _MessageList(Grid[MessageRow]):
+    """It holds only the rows around the cursor, so its two ends are the view's to find."""
+
+    jump: Callable[[bool], None]
+
+    def action_edge(self, last: bool) -> None:
+        self.jump(last)
+
+    def on_resize(self) -> None:
+        self.pinned = False
+
+
+class MessagesPane(Pane):
+    TITLE = "Messages"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("slash", "find", "find"),
+    ]
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._symbols: list[str] = []
+        self._anchor: int | None = None
+        """The row under the cursor. None follows the newest."""
+        self._centre = False
+        self._list = _MessageList(host.easel, "list", self._moved, self._inspect)
+        self._list.jump = self._jump
+        self._inspector = Inspector(host.easel)
+        self._inspector.seek = "price"
+
+    def compose(self) -> ComposeResult:
+        yield self._list
+        yield self._inspector
+
+    @property
+    def main(self) -> Widget:
+        return self._list
+
+    def go_to(self, symbol: str | None, row: int | None, field: str) -> None:
+        self._symbols, self._anchor, self._centre = [symbol] if symbol else [], row, True
+        self._inspector.seek = field
+        self._list.reset()
+
+    def request(self) -> MessagesRequest:
+        rows = self._list.rows_shown
+        above = rows + 4 if self._anchor is None else 2 * rows
+        return MessagesRequest(self._anchor, above, 2 * rows, self._symbols)
+
+    def show(self, reply: MessagesReply, moment: Moment) -> None:
+        grid, rows = self._list, reply.rows
+        if reply.anchor_gone:
+            self.host.tell(
+                "That message has left the journal. This is the oldest one kept.", "suspect"
+            )
+        place = grid.rows_shown * 2 // 3 if self._centre else grid.cursor - grid.top
+        top = max(min(reply.cursor - place, len(rows) - grid.rows_shown), 0)
+        if self._anchor is None:
+            top = max(len(rows) - grid.rows_shown, 0)
+        elif rows and not reply.searching:
+            self._anchor = rows[reply.cursor].row
+        self._centre = self._centre and (reply.searching or grid.rows_shown == 1)
+        grid.heading, grid.note = self._heading(reply), self._note(reply, moment)
+        grid.empty = self._why_empty(reply, moment)
+        digits = 9 if self.size.width >= _WIDE else 6
+        page = Page(len(rows), top, reply.cursor, 0, [str(row.row) for row in rows], rows)
+        grid.show(page, _columns(moment), [_cells(row, moment, digits) for row in rows])
+        if rows or not reply.searching:
+            self._inspector.show(grid.current, reply.inspection)
+
+    def hints(self) -> list[tuple[str, str]]:
+        hold = "pause" if self._anchor is None else "follow"
+        return [("space", hold), ("tab", "fields"), ("/", "symbol"), ("esc", "back")]
+
+    def clear_find(self) -> bool:
+        found, self._symbols = bool(self._symbols), []
+        return found
+
+    def hold(self) -> None:
+        row = self._list.current
+        self._anchor = row.row if self._anchor is None and row else None
+        self.host.changed()
+
+    def action_find(self) -> None:
+        hint = "symbols or patterns; enter alone shows every message"
+        self.host.ask(Prompt("Only", hint, self._set_symbols))
+
+    def _set_symbols(self, text: str) -> None:
+        self._symbols, self._centre = split_symbols(text), True
+        self.host.changed()
+
+    def _moved(self) -> None:
+        if self._list.pinned and (row := self._list.current):
+            self._anchor = row.row
+        self._list.pinned = False
+        self.host.changed()
+
+    def _jump(self, newest: bool) -> None:
+        self._anchor = None if newest else FIRST_ROW
+        self.host.changed()
+
+    def _inspect(self, row: MessageRow) -> None:
+        self._anchor = row.row
+        self.screen.focus_next()
+        self.host.changed()
+
+    def _heading(self, reply: MessagesReply) -> Line:
+        line = [piece(" ".join(self._symbols) or "All messages", "accent bold"), Piece("  ")]
+        if self._anchor is None:
+            line.append(Piece("following", "good"))
+        else:
+            line.append(Piece(" PAUSED ", "suspect bold reverse"))
+            if reply.newer != 0:
+                count = "many" if reply.newer is None else f"{reply.newer:,}"
+                line.append(Piece(f" {count} newer", "suspect"))
+            line += [Piece("  "), *marks.hint("space", "follows")]
+        return line + [Piece("  searching…", "dim")] * reply.searching
+
+    def _note(self, reply: MessagesReply, moment: Moment) -> Line:
+        if reply.reaches_back is None:
+            return []
+        time = time_of_day(reply.reaches_back, moment.zone)
+        return [Piece(f"kept from {time}" + ", older ones gone" * reply.trimmed, "dim")]
+
+    def _why_empty(self, reply: MessagesReply, moment: Moment) -> str:
+        if reply.searching:
+            return "Searching the journal…"
+        if self._symbols and moment.summary.messages:
+            return f"No message in the journal names {' '.join(self._symbols)}. / changes that."
+        return marks.waiting(moment.summary) or "The journal holds no message."
+
+
+def _columns(moment: Moment) -> tuple[Column, ...]:
+    venues = len({stream.venue for stream in moment.summary.streams})
+    return (
+        Column(moment.clock.capitalize(), keep=3),
+        Column("Venue", keep=4 if venues > 1 else 0),
+        Column("Line", keep=1),
+        Column("Seq", right=True),
+        Column("Type", squeeze=12),
+        Column("Symbol"),
+        Column("", squeeze=32),
+    )
+
+
+def _cells(row: MessageRow, moment: Moment, digits: int) -> list[Line]:
+    time = pick_time(moment.clock, row.received, row.sent)
+    cells = [marks.clock(time, moment.zone, digits, "dim"), [piece(row.venue or "", "dim")]]
+    if row.type in NO_MESSAGE:
+        role = "gap bold" if row.type == "gap" else "suspect bold"
+        tag = Piece(f" {row.type.upper()} ", f"{role} reverse")
+        return [*cells, [tag, piece(f" {row.summary}", role)]]
+    role = {"malformed": "gap", "unknown": "suspect"}.get(row.type, "")
+    return [
+        *cells,
+        [piece(row.line or "", "dim")],
+        [marks.ABSENT if row.seq is None else Piece(str(row.seq))],
+        [piece(row.type, role or "dim")],
+        [piece(row.symbol or "", "bold")],
+        [piece(row.summary, role)],
+    ]

@@ -1,0 +1,74 @@
+"""What a view is to the screen, and what the screen is to a view."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from textual.widget import Widget
+
+from tapewatch.core.clock import Clock
+from tapewatch.ui.prompt import Prompt
+from tapewatch.ui.widgets.canvas import Easel
+from tapewatch.views.health import Summary
+from tapewatch.views.requests import ViewRequest
+from tapewatch.views.rows import Trust
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What goes with each reply."""
+
+    summary: Summary
+    clock: Clock
+    stale: bool
+    """The engine has stopped answering, so nothing on screen can be believed."""
+
+    @property
+    def zone(self) -> str:
+        return self.summary.zone
+
+    def trust(self, trust: Trust) -> Trust:
+        return "stale" if self.stale else trust
+
+
+class Host(Protocol):
+    easel: Easel
+
+    def changed(self) -> None:
+        """The view now wants something else of the engine."""
+
+    def ask(self, prompt: Prompt) -> None: ...
+
+    def tell(self, text: str, role: str = "") -> None:
+        """Say something on the bottom line, for a few seconds."""
+
+    def open_messages(self, symbol: str | None, row: int | None, field: str = "") -> None:
+        """Go to a message. The field tree opens at the first field whose name has `field`."""
+
+
+class Pane(Widget):
+    TITLE: ClassVar[str]
+
+    def __init__(self, host: Host) -> None:
+        super().__init__()
+        self.host = host
+
+    @property
+    @abstractmethod
+    def main(self) -> Widget:
+        """The widget that gets the keys when the view opens."""
+
+    @abstractmethod
+    def request(self) -> ViewRequest: ...
+
+    @abstractmethod
+    def show(self, reply: Any, moment: Moment) -> None:
+        """Draw the reply to this view's request."""
+
+    @abstractmethod
+    def hints(self) -> list[tuple[str, str]]:
+        """Keys and what they do, the most useful first."""
+
+    def clear_find(self) -> bool:
+        """Undo a find, and say whether there was one."""
+        return False

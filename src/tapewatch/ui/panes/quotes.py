@@ -1,0 +1,127 @@
+"""The cells of the Watch view's table."""
+
+import time
+from decimal import Decimal
+
+from tapewatch.core.clock import SECOND
+from tapewatch.core.price import align_price, decimals_of
+from tapewatch.core.symbols import is_pattern
+from tapewatch.ui import marks
+from tapewatch.ui.panes.pane import Moment
+from tapewatch.ui.widgets.grid import Column
+from tapewatch.ui.widgets.ink import Line, Piece, piece
+from tapewatch.views.requests import Page, WatchRow
+from tapewatch.views.rows import NOT_CARRIED, QuoteRow
+
+COLUMNS = (
+    Column("  Symbol", sort="symbol"),
+    Column("Venue", keep=1, sort="venue"),
+    Column("Size", right=True, keep=3, sort="bid_size"),
+    Column("Bid", right=True, sort="bid"),
+    Column("Ask", right=True, sort="ask"),
+    Column("Size", right=True, keep=3, sort="ask_size"),
+    Column("Last", right=True, keep=8, sort="last"),
+    Column("Volume", right=True, keep=2, sort="volume"),
+    Column("Trades", right=True, keep=0, sort="trades"),
+    Column("Age", right=True, keep=7, sort="age"),
+)
+_VENUE = 1
+_FLASH_SECONDS = 0.35
+_FRESH = 10 * SECOND
+
+
+class QuoteCells:
+    def __init__(self) -> None:
+        self._seen: dict[tuple[str, str], tuple[str | None, str, float]] = {}
+        self._decimals: dict[str, int] = {}
+
+    def reset(self) -> None:
+        self._decimals = {}
+
+    def columns(self, moment: Moment) -> list[Column]:
+        columns = list(COLUMNS)
+        if len({stream.venue for stream in moment.summary.streams}) > 1:
+            columns[_VENUE] = columns[_VENUE]._replace(keep=8)
+        return columns
+
+    def cells(self, page: Page[WatchRow], moment: Moment) -> list[list[Line]]:
+        quotes = [row.quote for row in page.rows if row.quote]
+        for name in ("bid", "ask", "last"):
+            widest = max((decimals_of(getattr(quote, name)) for quote in quotes), default=0)
+            self._decimals[name] = max(self._decimals.get(name, 2), widest)
+        before, self._seen = self._seen, {}
+        cells = []
+        for key, row in zip(page.keys, page.rows, strict=True):
+            if row.quote:
+                flashes = {n: self._flash(before, key, n, row.quote) for n in self._decimals}
+                cells.append(self._quote(row.quote, flashes, moment))
+            else:
+                cells.append(_unseen(row.entry or "", moment))
+        return cells
+
+    def _flash(
+        self,
+        before: dict[tuple[str, str], tuple[str | None, str, float]],
+        key: str,
+        name: str,
+        quote: QuoteRow,
+    ) -> str:
+        price, now = getattr(quote, name), time.monotonic()
+        old, role, until = before.get((key, name), (price, "", 0.0))
+        if price != old and price and old:
+            role = "on_up_flash" if Decimal(price) > Decimal(old) else "on_down_flash"
+            until = now + _FLASH_SECONDS
+        self._seen[key, name] = price, role, until
+        return role if now < until else ""
+
+    def _quote(self, quote: QuoteRow, flashes: dict[str, str], moment: Moment) -> list[Line]:
+        trust, last_trust = moment.trust(quote.trust), moment.trust(quote.last_trust)
+        doubt = marks.trust_role(trust, quote.likely)
+        last_doubt = marks.trust_role(last_trust, quote.last_likely)
+        old = quote.age is None or quote.age > _FRESH
+        cells = [
+            [marks.trust_sign(trust, quote.likely), Piece(" "), *_name(quote)],
+            [piece(quote.venue, "dim")],
+            marks.number(quote.bid_size, doubt),
+            self._price("bid", quote.bid, f"{doubt or 'bid'} {flashes['bid']}"),
+            self._price("ask", quote.ask, f"{doubt or 'ask'} {flashes['ask']}"),
+            marks.number(quote.ask_size, doubt),
+        ]
+        age = marks.span(quote.age, "dim" if old else "")
+        if quote.volume is None:
+            return [*cells, [Piece(NOT_CARRIED, "dim")], [marks.ABSENT], [marks.ABSENT], age]
+        tick = {1: ("▲", "up"), -1: ("▼", "down"), 0: (" ", "")}[quote.tick]
+        last = self._price("last", quote.last, f"{last_doubt or tick[1]} {flashes['last']}")
+        last.append(Piece(*tick) if last_trust == "ok" else marks.trust_sign(last_trust, False))
+        bound = [Piece("" if quote.volume_complete else "≥", "dim")]
+        role = "stale" if trust == "stale" else "" if quote.trades else "dim"
+        totals = [bound + marks.number(value, role) for value in (quote.volume, quote.trades)]
+        return [*cells, last, *totals, age]
+
+    def _price(self, name: str, price: str | None, role: str) -> Line:
+        decimals = self._decimals[name]
+        if price is None:
+            return [marks.ABSENT, Piece(" " * (decimals - 2))]
+        return [Piece(align_price(price, decimals), role)]
+
+
+def _name(quote: QuoteRow) -> Line:
+    if tag := marks.status_tag(quote.status):
+        sign = "" if quote.status_trust == "ok" else marks.trust_sign(quote.status_trust).text
+        return [
+            piece(quote.symbol, "halt bold"),
+            Piece(" "),
+            Piece(tag + sign, "halt bold reverse"),
+        ]
+    line = [piece(quote.symbol, "bold")]
+    if quote.restricted:
+        line.append(Piece(" SSR", "suspect"))
+    elif quote.test:
+        line.append(Piece(" test", "dim"))
+    return line
+
+
+def _unseen(entry: str, moment: Moment) -> list[Line]:
+    yet = "" if moment.summary.mode == "ended" else " yet"
+    why = f"no symbol fits this{yet}" if is_pattern(entry) else f"no message has named it{yet}"
+    return [[piece(f"  {entry}", "dim")], [Piece(why, "dim")]]

@@ -1,0 +1,244 @@
+"""The monitor's screen: the bars, the views, and the loop that asks the engine what to show."""
+
+import asyncio
+import time
+from contextlib import suppress
+from functools import partial
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.screen import Screen
+
+from tapewatch.core.clock import Clock
+from tapewatch.ui import marks, top_bar
+from tapewatch.ui.help import Help
+from tapewatch.ui.panes.health import HealthPane
+from tapewatch.ui.panes.messages import MessagesPane
+from tapewatch.ui.panes.pane import Moment
+from tapewatch.ui.panes.status import StatusPane
+from tapewatch.ui.panes.watch import WatchPane
+from tapewatch.ui.panes.watchlists import Watchlists
+from tapewatch.ui.prompt import Prompt
+from tapewatch.ui.widgets.canvas import Canvas, Easel
+from tapewatch.ui.widgets.ink import Line, Piece, fit, on, piece, spread, width_of
+from tapewatch.ui.widgets.keys import key
+from tapewatch.views.health import Summary
+from tapewatch.views.link import EngineGone, Link
+from tapewatch.views.requests import Pace, Poll, ViewReply
+
+POLL_EVERY = 0.1
+POLL_WHEN_STILL = 0.4
+NO_REPLY_LIMIT = 1.0
+_NOTICE_SECONDS = 5.0
+_SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
+_HEALTH, _MESSAGES = 2, 3
+
+
+class MainScreen(Screen[None]):
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (128, "-wide")]  # noqa: RUF012 - Textual's own
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(key(str(index + 1), f"view({index})", f"view_{index + 1}") for index in range(4)),
+        key("tab", "app.focus_next", "next_pane"),
+        key("shift+tab", "app.focus_previous", "previous_pane"),
+        key("escape", "back", "back"),
+        key("space", "pause", "pause"),
+        key("plus,equals_sign", "speed(1)", "faster"),
+        key("minus", "speed(-1)", "slower"),
+        key("question_mark", "help", "help"),
+        key("colon", "app.command_palette", "palette"),
+        key("q", "app.quit", "quit"),
+    ]
+
+    def __init__(self, link: Link, easel: Easel, lists: Watchlists, clock: Clock) -> None:
+        super().__init__()
+        self.easel = easel
+        self.prompt: Prompt | None = None
+        self.summary: Summary | None = None
+        self._link = link
+        self._clock = clock
+        self._messages = MessagesPane(self)
+        self.panes = [WatchPane(self, lists), StatusPane(self), HealthPane(self), self._messages]
+        self._current = 0
+        self._came_from: int | None = None
+        self._replies: dict[int, ViewReply] = {}
+        self._pace: Pace | None = None
+        self._changed = asyncio.Event()
+        self._trouble: str | None = None
+        self._notice: tuple[Piece, float] | None = None
+        self._top_height = 2
+        self._top = Canvas(easel, self._draw_top, "top")
+        self._bottom = Canvas(easel, self._draw_bottom, "bottom")
+
+    def compose(self) -> ComposeResult:
+        yield self._top
+        yield from self.panes
+        yield self._bottom
+
+    def on_mount(self) -> None:
+        self._open(0)
+
+    def changed(self) -> None:
+        self._changed.set()
+
+    def ask(self, prompt: Prompt) -> None:
+        self.prompt = prompt
+        self._bottom.redraw()
+
+    def tell(self, text: str, role: str = "") -> None:
+        self._notice = piece(f" {text}", role), time.monotonic() + _NOTICE_SECONDS
+        self._bottom.redraw()
+
+    def open_messages(self, symbol: str | None, row: int | None, field: str = "") -> None:
+        self._messages.go_to(symbol, row, field)
+        self._came_from = self._current
+        self._open(_MESSAGES)
+
+    def answer_prompt(self, key: str, character: str | None) -> None:
+        if self.prompt and self.prompt.press(key, character):
+            self.prompt = None
+        self._bottom.redraw()
+        self.changed()
+
+    def action_view(self, index: int) -> None:
+        self._came_from = None
+        self._open(index)
+
+    def action_back(self) -> None:
+        if self._came_from is not None:
+            self._messages.go_to(None, None, "")
+            self.action_view(self._came_from)
+        elif not self.panes[self._current].clear_find() and self._current:
+            self.action_view(0)
+        self.changed()
+
+    def action_help(self) -> None:
+        self.app.push_screen(Help(self.easel))
+
+    def action_pause(self) -> None:
+        if self._current == _MESSAGES:
+            self._messages.hold()
+        elif pace := self._playing():
+            self._set_pace(Pace(pace.speed, not pace.paused))
+
+    def action_speed(self, step: int) -> None:
+        if pace := self._playing():
+            now = pace.speed or float("inf")
+            faster = next((speed for speed in _SPEEDS if speed > now), None)
+            slower = next((speed for speed in _SPEEDS[::-1] if speed < now), now)
+            self._set_pace(Pace(faster if step > 0 else slower))
+
+    async def poll(self) -> None:
+        """Runs until the engine is gone, or a live source has been stopped."""
+        while not (self.summary and self.summary.live and self.summary.mode == "ended"):
+            try:
+                await self._poll_once()
+            except EngineGone as error:
+                self._set_trouble(f"ENGINE STOPPED, all is stale: {error}. Quit and start again.")
+                await asyncio.Future()
+            still = self.summary and self.summary.mode in ("ended", "paused")
+            reply = self._replies.get(self._current)
+            rest = (
+                POLL_WHEN_STILL if still and not getattr(reply, "searching", False) else POLL_EVERY
+            )
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), rest)
+
+    async def _poll_once(self) -> None:
+        self._changed.clear()
+        index = self._current
+        poll = Poll(
+            self.panes[index].request(), self._pace, self.prompt.word if self.prompt else None
+        )
+        asked = asyncio.ensure_future(self._link.ask(poll))
+        try:
+            if not (await asyncio.wait([asked], timeout=NO_REPLY_LIMIT))[0]:
+                self._set_trouble("The engine is not answering, so all is stale.")
+            reply = await asked
+        finally:
+            asked.cancel()
+        self.summary, self._trouble = reply.summary, None
+        # After a key, this answers a question that is no longer being asked.
+        if not self._changed.is_set():
+            self._replies[index] = reply.view
+            if self.prompt:
+                self.prompt.offer(reply.completions)
+            self._show_view()
+        self._show_bars()
+
+    def _playing(self) -> Pace | None:
+        summary = self.summary
+        if summary is None:
+            return None
+        if summary.live or summary.mode == "ended":
+            why = "A live source keeps its own pace." if summary.live else "The file has ended."
+            self.tell(f"{why} In Messages, space holds the list.")
+            return None
+        return self._pace or Pace(summary.speed)
+
+    def _set_pace(self, pace: Pace) -> None:
+        self._pace = pace
+        self.changed()
+
+    def _set_trouble(self, text: str) -> None:
+        self._trouble = text
+        self._show_view()
+        self._show_bars()
+
+    def _open(self, index: int) -> None:
+        self._current, self._notice = index, None
+        for number, pane in enumerate(self.panes):
+            pane.display = number == index
+        self.set_focus(self.panes[index].main, scroll_visible=False)
+        if self._trouble:
+            self._show_view()
+        self._show_bars()
+        self.changed()
+
+    def _show_view(self) -> None:
+        if self.summary and (reply := self._replies.get(self._current)):
+            moment = Moment(self.summary, self._clock, self._trouble is not None)
+            self.panes[self._current].show(reply, moment)
+
+    def _show_bars(self) -> None:
+        height = 3 if top_bar.alerts(self.summary, self._trouble) else 2
+        if height != self._top_height:
+            self._top.styles.height = self._top_height = height
+        self._top.redraw()
+        self._bottom.redraw()
+
+    def _draw_top(self, width: int, _height: int) -> list[Line]:
+        summary, names = self.summary, [pane.TITLE for pane in self.panes]
+        stale = self._trouble is not None
+        lines = [
+            top_bar.draw_tabs(summary, names, self._current, self.action_view, stale, width),
+            top_bar.draw_verdict(summary, partial(self.action_view, _HEALTH), width),
+        ]
+        if alerts := top_bar.alerts(summary, self._trouble):
+            more = [Piece(f" +{len(alerts) - 1} in Health ", "dim")] * (len(alerts) > 1)
+            lines.append(on(spread([Piece(" "), alerts[0]], more, width), "bar"))
+        return lines
+
+    def _draw_bottom(self, width: int, _height: int) -> list[Line]:
+        if self.prompt:
+            line = self.prompt.draw(width)
+        elif self._notice and time.monotonic() < self._notice[1]:
+            line = [self._notice[0]]
+        else:
+            line = self._hints(width)
+        return [on(fit(line, width), "bar")]
+
+    def _hints(self, width: int) -> Line:
+        hints, summary = self.panes[self._current].hints(), self.summary
+        if summary and not summary.live and summary.mode != "ended":
+            pause = [("space", "play" if summary.mode == "paused" else "pause")]
+            hints[3:3] = pause * (self._current != _MESSAGES) + [("+-", "speed")]
+        always = [*marks.hint("?", "help  "), *marks.hint("q", "quit ")]
+        line = [Piece(" ")]
+        for keys, action in hints:
+            hint = marks.hint(keys, f"{action}  ")
+            if width_of(line + hint + always) > width:
+                break
+            line += hint
+        return spread(line, always, width)

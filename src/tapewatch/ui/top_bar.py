@@ -1,0 +1,125 @@
+"""The lines above every view: where we are, and whether what is below can be believed."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from tapewatch.core.clock import MILLISECOND, SECOND, date_of, format_span, time_of_day, zone_label
+from tapewatch.ui.widgets.ink import Line, Piece, first_that_fits, fit, on, piece, spread, width_of
+from tapewatch.views.health import Summary, loss_bound
+
+_BEHIND_WARNING = SECOND // 2
+
+
+def draw_tabs(
+    summary: Summary | None,
+    names: Sequence[str],
+    current: int,
+    open_view: Callable[[int], object],
+    stale: bool,
+    width: int,
+) -> Line:
+    tabs: Line = []
+    for index, name in enumerate(names):
+        role = "accent bold reverse" if index == current else ""
+        tabs.append(Piece(f" {index + 1} {name} ", role, partial(open_view, index)))
+        if name == "Status" and summary and summary.halted:
+            tabs.append(Piece(f"■{summary.halted} ", "halt bold"))
+    brand = [Piece(" tapewatch ", "bold")]
+    if summary is None:
+        return on(fit(brand + tabs, width), "bar")
+    mode, clock, date = _mode(summary, stale), [], []
+    if now := summary.now:
+        clock = [piece(f"  {time_of_day(now, summary.zone)} {zone_label(now, summary.zone)} ")]
+        date = [piece(f"  {date_of(now, summary.zone)}", "dim")]
+    source = [piece(f"{summary.source}  ", "dim")]
+    named = [Piece("received ", "dim")] if now else []
+    room = width - width_of(tabs) - 1
+    right = first_that_fits(
+        room - width_of(brand),
+        source + mode + date + clock + named,
+        mode + date + clock + named,
+        mode + clock,
+    )
+    right = first_that_fits(room, right, mode)
+    left = first_that_fits(width - width_of(right), brand + tabs, tabs)
+    return on(spread(left, right, width), "bar")
+
+
+def draw_verdict(summary: Summary | None, open_health: Callable[[], object], width: int) -> Line:
+    if summary is None:
+        return on(fit([], width), "bar")
+    drops = "?" if summary.drops is None else f"{summary.drops:,}"
+    ours = [Piece(f"  drops {drops}", "gap bold" if summary.drops else "dim")]
+    if (behind := summary.behind) is not None:
+        text = f"{behind // MILLISECOND}ms" if behind < SECOND else format_span(behind)
+        ours.append(Piece(f"  behind {text}", "gap bold" if behind > _BEHIND_WARNING else "dim"))
+    ours.append(Piece(" "))
+    count = f"{summary.messages:,} messages" if summary.mode == "ended" else _rate(summary.rate)
+    rate = [Piece(f"  {count}", "dim")]
+    phase = [piece(f"  {summary.phase}")] if summary.phase else []
+    left = [part._replace(click=open_health) for part in _verdict(summary)]
+    right = first_that_fits(width - width_of(left), phase + rate + ours, rate + ours, ours)
+    return on(spread(left, right, width), "bar")
+
+
+def alerts(summary: Summary | None, trouble: str | None) -> list[Piece]:
+    """What else is wrong, the worst first. `trouble` is about the engine itself."""
+    found = [piece(trouble, "gap bold reverse")] if trouble else []
+    if summary is None:
+        return found
+    for stream in summary.streams:
+        if stream.state == "stale":
+            text = f"STALE: {stream.venue} has sent nothing new for {format_span(stream.silence)}"
+            found.append(piece(text, "stale bold reverse"))
+        elif stream.state == "ok":
+            found += (
+                piece(
+                    f"Line {line.name} has been silent for {format_span(line.silence)}", "suspect"
+                )
+                for line in stream.lines
+                if line.silent
+            )
+    found += (piece(text, "suspect") for text in summary.damage)
+    return found + [piece(text, "dim") for text in summary.remarks]
+
+
+def _mode(summary: Summary, stale: bool) -> Line:
+    share = "" if summary.progress is None else f" {int(summary.progress * 100)}%"
+    if summary.simulated:
+        return [Piece(" SIMULATED ", "suspect bold reverse")]
+    if stale:
+        return [Piece("! STALE", "stale bold")]
+    match summary.mode:
+        case "live":
+            return [Piece("● LIVE", "good bold")]
+        case "loading":
+            return [Piece(f"» LOADING{share}", "accent bold")]
+        case "playing":
+            return [Piece(f"▶ {summary.speed:g}x{share}", "good bold")]
+        case "paused":
+            return [Piece(f"‖ PAUSED{share}", "suspect bold")]
+        case "ended":
+            return [Piece("■ END", "accent bold")]
+
+
+def _verdict(summary: Summary) -> Line:
+    broken = [Piece(f"  {summary.undecodable:,} undecodable", "gap")] * bool(summary.undecodable)
+    if loss := summary.latest_loss:
+        when = f" {time_of_day(loss.time, summary.zone)}" if loss.time else ""
+        cause = "" if loss.cause == "unknown" else f" {loss.cause}"
+        bound = loss_bound(summary.missing + summary.spoiled, summary.symbols)
+        text = f" {summary.missing:,} lost{when}{cause}; {bound}"
+        return [Piece(" GAP ", "gap bold reverse"), Piece(text, "gap bold"), *broken]
+    if not summary.streams:
+        return [Piece(" no feed found yet", "dim")]
+    late = sum(stream.gap_count for stream in summary.streams)
+    line = [Piece(" ✓ nothing lost" if late else " ✓ no gaps", "good"), *broken]
+    if late:
+        line.append(Piece(f"  {late:,} filled late", "suspect"))
+    for lossy in (line for stream in summary.streams for line in stream.lines if line.missed):
+        line.append(piece(f"  {lossy.name} missed {lossy.missed:,}, all covered", "suspect"))
+    return line
+
+
+def _rate(rate: int) -> str:
+    return f"{rate:,} msg/s" if rate < 10_000 else f"{rate // 1000:,}k msg/s"

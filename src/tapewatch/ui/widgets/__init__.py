@@ -1,0 +1,1 @@
+"""Widgets that know no view. All draw plain text line by line, so none parses markup."""

@@ -1,0 +1,108 @@
+"""Text in the theme's roles. A line is a list of pieces, and a piece is only ever plain text."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from rich.cells import cell_len, set_cell_size
+from rich.segment import Segment
+from rich.style import Style
+from textual.strip import Strip
+from textual.theme import Theme as TextualTheme
+
+from tapewatch.config.themes import Theme
+from tapewatch.core.text import visible
+
+
+class Piece(NamedTuple):
+    text: str
+    role: str = ""
+    """Words such as `bid bold on_cursor`: colours of the theme, and attributes."""
+    click: Callable[[], object] | None = None
+
+
+Line = list[Piece]
+
+
+def piece(text: str, role: str = "", click: Callable[[], object] | None = None) -> Piece:
+    return Piece(visible(text), role, click)
+
+
+def width_of(line: Iterable[Piece]) -> int:
+    return sum([cell_len(part.text) for part in line])
+
+
+def fit(line: Line, width: int, right: bool = False) -> Line:
+    """Pad to `width`, or cut with an ellipsis."""
+    room = width - width_of(line)
+    if room >= 0:
+        pad = Piece(" " * room)
+        return [pad, *line] if right else [*line, pad]
+    fitted: Line = []
+    room = width - 1
+    for part in line:
+        if (size := cell_len(part.text)) > room:
+            text = set_cell_size(part.text, room) + "…" if room >= 0 else ""
+            return [*fitted, part._replace(text=text)]
+        fitted.append(part)
+        room -= size
+    return fitted
+
+
+def spread(left: Line, right: Line, width: int) -> Line:
+    return [*fit(left, max(width - width_of(right), 0)), *right]
+
+
+def first_that_fits(width: int, *lines: Line) -> Line:
+    return next((line for line in lines if width_of(line) <= width), lines[-1])
+
+
+def on(line: Line, background: str) -> Line:
+    """The line on that background, but for pieces that have their own."""
+    return [Piece(text, f"on_{background} {role}", click) for text, role, click in line]
+
+
+def rule(width: int, title: Line, note: Line | None = None) -> Line:
+    left = [Piece("─ ", "rule"), *title, Piece(" ")]
+    right = [Piece(" "), *note, Piece(" ─", "rule")] if note else []
+    if width_of(left) + width_of(right) > width:
+        right = []
+    fill = Piece("─" * max(width - width_of(left) - width_of(right), 0), "rule")
+    return fit([*left, fill, *right], width)
+
+
+class Ink:
+    def __init__(self, theme: Theme) -> None:
+        self._colours = theme.colours
+        self._styles: dict[str, Style] = {}
+
+    def strip(self, line: Line, width: int) -> Strip:
+        return Strip(
+            [Segment(text, self._style(role)) for text, role, _ in fit(line, width)], width
+        )
+
+    def _style(self, role: str) -> Style:
+        if role not in self._styles:
+            words = []
+            for word in ["text", "on_background", *role.split()]:
+                colour = self._colours.get(word.removeprefix("on_"), word)
+                words.append(f"on {colour}" if word.startswith("on_") else colour)
+            self._styles[role] = Style.parse(" ".join(words))
+        return self._styles[role]
+
+
+def textual_theme(theme: Theme) -> TextualTheme:
+    """The same colours, for Textual's own widgets."""
+    colours = theme.colours
+    return TextualTheme(
+        name=theme.name,
+        dark=theme.dark,
+        primary=colours["accent"],
+        foreground=colours["text"],
+        background=colours["background"],
+        surface=colours["bar"],
+        panel=colours["bar"],
+        warning=colours["suspect"],
+        error=colours["gap"],
+        success=colours["good"],
+        variables={"rule": colours["rule"]},
+    )
