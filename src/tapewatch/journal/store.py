@@ -28,6 +28,7 @@ class Place(NamedTuple):
 class Store:
     def __init__(self, folder: Path | None, cap: int) -> None:
         self._folder = folder
+        self._cap = cap
         self._file_cap = cap // _FILES
         self._files: deque[IO[bytes]] = deque()
         self._sizes: deque[int] = deque()
@@ -52,9 +53,9 @@ class Store:
 
     def _append(self, records: tuple[bytes, ...]) -> list[Place]:
         data = b"".join(records)
+        while self._files and self.size + len(data) > self._cap:
+            self._drop_oldest()
         if not self._files or 0 < self._sizes[-1] > self._file_cap - len(data):
-            if len(self._files) == _FILES:
-                self._drop_oldest()
             self._files.append(tempfile.TemporaryFile(dir=self._folder, buffering=0))  # noqa: SIM115
             self._sizes.append(0)
         file, offset = self._files[-1], self._sizes[-1]

@@ -106,6 +106,7 @@ def _verdict(summary: Summary) -> Line:
     broken = [Piece(f"  {summary.undecodable:,} undecodable", "gap")] * bool(summary.undecodable)
     if loss := summary.latest_loss:
         when = f" {time_of_day(loss.time, summary.zone)}" if loss.time else ""
+        when = f", last{when}" if when and loss.count < summary.missing else when
         cause = "" if loss.cause == "unknown" else f" {loss.cause}"
         bound = loss_bound(summary.missing + summary.spoiled, summary.symbols)
         text = f" {summary.missing:,} lost{when}{cause}; {bound}"

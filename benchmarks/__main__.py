@@ -1,0 +1,20 @@
+"""`make bench`, or `make bench ARGS=check` for one part. See docs/performance.md."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import check, screen
+
+PARTS = {"check": check.run, "screen": screen.run}
+
+names = sys.argv[1:] or list(PARTS)
+if unknown := set(names) - PARTS.keys():
+    sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+with tempfile.TemporaryDirectory() as folder:
+    os.environ["TAPEWATCH_CONFIG"] = f"{folder}/config.toml"
+    for name in names:
+        PARTS[name](Path(folder))

@@ -1,0 +1,52 @@
+import time
+
+from tapewatch.core.inputs import Packets
+from tapewatch.simulator.demo import DemoSource
+from tests.support.engines import Bench
+from tests.support.iex import MS, SECOND, T0
+
+
+def test_a_seed_gives_the_same_bytes_and_a_sound_market(cli, tmp_path):
+    files = []
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        cli(
+            "simulate",
+            "iex-tops",
+            tmp_path / name,
+            "--seed",
+            seed,
+            "--duration",
+            "25s",
+            "--lines",
+            2,
+        )
+        files.append((tmp_path / name).read_bytes())
+    assert files[0] == files[1] != files[2]
+    check = cli("check", "--json", tmp_path / "a")
+    assert (check.status, check.one["by_type"]["trade_break"]) == (0, 1)
+    assert check.one["duplicates"] == check.one["messages"] > 10_000
+    rows = cli("book", "--json", tmp_path / "a").rows
+    assert [row["symbol"] for row in rows if row["status"] == "halted"] == ["ACME"]
+    assert all(
+        0 < float(row["bid"]) < float(row["ask"]) for row in rows if row["status"] == "trading"
+    )
+
+
+def test_an_existing_file_is_not_written_over(cli, save):
+    path = save(b"precious")
+    assert (cli("simulate", "iex-tops", path).status, path.read_bytes()) == (2, b"precious")
+
+
+def test_the_demo_has_a_halt_a_lossy_line_and_a_gap_in_its_first_minute(monkeypatch):
+    now = T0
+    monkeypatch.setattr(time, "time_ns", lambda: now)
+    source, bench = DemoSource([]), Bench()
+    while now < T0 + 60 * SECOND:
+        inputs = source.read()
+        for item in inputs:
+            bench.engine.take(item)
+        now += 0 if isinstance(inputs[0], Packets) else 20 * MS
+    assert [(gap.outcome, gap.cause) for gap in bench.gaps] == [("lost", "upstream")]
+    a, b = bench.streams[0].lines
+    assert b.missed > a.missed == bench.gaps[0].count
+    assert (bench.book["ACME"].status, bench.totals.undecodable) == ("halted", {})
