@@ -1,6 +1,7 @@
 """`tapewatch check`, start-up included, beside the least that plain Python could do."""
 
 import json
+import statistics
 import struct
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import time
 
 from benchmarks import traffic
 
-_RUNS = 3
+_RUNS = 5
 
 
 def bare_loop(path):
@@ -32,13 +33,10 @@ def _check(path, messages):
     assert counted["messages"] == messages
 
 
-def _median_seconds(work, *args):
-    times = []
-    for _ in range(_RUNS):
-        start = time.perf_counter()
-        work(*args)
-        times.append(time.perf_counter() - start)
-    return sorted(times)[_RUNS // 2]
+def _seconds(work, *args):
+    start = time.perf_counter()
+    work(*args)
+    return time.perf_counter() - start
 
 
 def run(folder):
@@ -50,8 +48,13 @@ def run(folder):
         print("check, real: skipped, since TAPEWATCH_SHARED names no folder with the capture")
     for name, mark, write in loads:
         messages = write()
-        ours, bare = _median_seconds(_check, path, messages), _median_seconds(bare_loop, path)
+        # In turns, so that a machine that slows down slows both.
+        pairs = [
+            (_seconds(_check, path, messages), _seconds(bare_loop, path)) for _ in range(_RUNS)
+        ]
+        rates = sorted(messages / ours for ours, _ in pairs)
+        share = statistics.median(bare / ours for ours, bare in pairs)
         print(
-            f"check, {name}: {messages / ours:,.0f} messages/s over {messages:,} "
-            f"({messages / ours / mark:.2f} of the mark, {bare / ours:.2f} of the bare loop)"
+            f"check, {name}: best {rates[-1]:,.0f} messages/s, median {rates[_RUNS // 2]:,.0f}, "
+            f"worst {rates[0]:,.0f} (the mark is {mark:,}); {share:.2f} of the bare loop's rate"
         )

@@ -217,7 +217,8 @@ def test_a_signal_on_a_live_source_prints_the_result_so_far(number):
 
 
 def test_commands_do_not_load_the_screen(day):
-    code = f"import sys; from tapewatch.cli.main import main; main(['check', {str(day)!r}]); print('textual' in sys.modules)"
+    code = f"from tapewatch.cli.main import main; main(['check', {str(day)!r}])"
+    code += "; import sys; print('textual' in sys.modules)"
     assert subprocess.run(
         [sys.executable, "-c", code], capture_output=True, check=True
     ).stdout.endswith(b"False\n")

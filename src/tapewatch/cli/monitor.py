@@ -27,6 +27,8 @@ def run(args: Namespace) -> int:
     job = options.read_job(args, settings, fallback=DEMO)
     job.speed = args.speed
     with EngineProcess(job) as engine:
+        # Textual paints on a timer, and at its usual 60 Hz each key would wait up to 17 ms for it.
+        os.environ.setdefault("TEXTUAL_FPS", "240")
         from tapewatch.ui.app import Monitor
 
         engine.wait_until_started()

@@ -144,7 +144,7 @@ class MarketRows:
             status=self.status(it),
             stream_age=self._now - book.stream.heard,
             doubt=self._explain_doubt(it, quote),
-            facts=[(name, fact.text) for name, fact in (it.facts or {}).items()],
+            facts=[(name, fact.words) for name, fact in (it.facts or {}).items()],
             trades=[trade_row(it, trade, self._clock) for trade in trades[:trade_count]],
             history=[
                 format_price(t.price, decimals) for t in reversed(trades) if not t.flags & BROKEN

@@ -71,12 +71,14 @@ def _serve(peer: _Peer) -> None:
     # A full collection over a large market would stall us for 100 ms. Nothing here makes cycles
     # for each message or poll.
     gc.disable()
+    # A file can wait for the screen; a socket or a pipe cannot.
+    patience = _ANSWER_SLICE if server.runner.source.endless else 1.0
     answer: Sliced[Reply] | None = None
     while True:
         busy = server.step()
         if answer is None and (poll := peer.inbox.take(_polls)):
             answer = server.answer(poll)
-        if answer is not None and (reply := _work_on(answer)):
+        if answer is not None and (reply := _work_on(answer, patience)):
             peer.outbox += frame(reply)
             answer = None
         if busy or answer is not None:
@@ -85,8 +87,8 @@ def _serve(peer: _Peer) -> None:
             peer.exchange(None if server.runner.done or server.runner.pacer.paused else REST)
 
 
-def _work_on(answer: Sliced[Reply]) -> Reply | None:
-    deadline = time.monotonic() + _ANSWER_SLICE
+def _work_on(answer: Sliced[Reply], seconds: float) -> Reply | None:
+    deadline = time.monotonic() + seconds
     try:
         while time.monotonic() < deadline:
             next(answer)

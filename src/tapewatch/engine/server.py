@@ -43,6 +43,7 @@ class Server:
         self.runner = Runner(self.engine, job, source)
         self.journal = Journal(journal_folder, journal_cap)
         self._job = job
+        self._named = self.engine.market.named = set[str]()
         self._watch = Watch(self.engine, self._rows)
         self._messages = Messages(self.engine, self.journal)
         self._counts: deque[tuple[float, int]] = deque()
@@ -50,8 +51,8 @@ class Server:
     def step(self) -> bool:
         busy = self.runner.step()
         if entries := self.engine.health.transcript.take():
-            self.journal.add(entries, self.engine.market.named)
-            self.engine.market.named.clear()
+            self.journal.add(entries, self._named)
+            self._named.clear()
         return busy
 
     def answer(self, poll: Poll) -> Sliced[Reply]:

@@ -19,7 +19,7 @@ MOST_HELD = 50_000
 """Packets that may wait at holes. Only a capture whose clock stands still gets there."""
 WILD_JUMP = 1_000_000
 """A leap in sequence larger than this needs a second packet to bear it out."""
-_REMEMBERED = 1024
+_REMEMBERED = 256
 _NOT_STARTED = -1
 _MISMATCHES_TO_PART = 3
 
@@ -120,28 +120,24 @@ class Stream:
     def accept(self, segment: Segment) -> None:
         seq = segment.seq
         end = seq + segment.count
-        if seq > self.high + WILD_JUMP and not self._believe(segment):
-            return
-        if segment.body:
+        if seq < self.high:
             earlier = self._recent.get(seq) or self._older.get(seq)
-            if earlier is None:
+            if earlier and segment.body and not self._agrees(segment, earlier):
+                return
+        elif seq > self.high and not self._believe(segment):
+            return
+        else:
+            self.high = end
+            if segment.body:
                 self._recent[seq] = segment
                 if len(self._recent) > _REMEMBERED:
                     self._older, self._recent = self._recent, {}
-            elif not self._agrees(segment, earlier):
-                return
         segment.line.note(seq, end, segment.time)
-        if end >= self.next:
-            self.heard = segment.time
-            if end > self.high:
-                self.high = end
         if seq == self.next and not self._held:
-            self._advance(segment, 0)
-        elif seq > self.next:
-            self._hold(segment)
+            self.heard = segment.time
+            self._deliver(segment, 0, end - seq)
         else:
-            self._take(segment)
-            self._drain()
+            self._accept_out_of_turn(segment, end)
         if self.observers:
             for observe in self.observers.copy():
                 observe(segment)
@@ -185,9 +181,22 @@ class Stream:
         self._transcript.add_note(note)
         return note
 
+    def _accept_out_of_turn(self, segment: Segment, end: int) -> None:
+        if end >= self.next:
+            self.heard = segment.time
+        if segment.body and end > self.next and len(self._recent) <= 2 * _REMEMBERED:
+            self._recent.setdefault(segment.seq, segment)
+        if end > self.high:
+            self.high = end
+        if segment.seq > self.next:
+            self._hold(segment)
+        else:
+            self._take(segment)
+            self._drain()
+
     def _believe(self, segment: Segment) -> bool:
         wild = self._wild
-        if self.high == _NOT_STARTED:
+        if self.high == _NOT_STARTED or segment.seq <= self.high + WILD_JUMP:
             return True
         if wild and 0 <= segment.seq - wild.seq - wild.count <= WILD_JUMP:
             self._wild, self.high = None, wild.seq
@@ -259,40 +268,36 @@ class Stream:
 
     def _take(self, segment: Segment) -> None:
         """Use whatever is new in a segment that starts at or before the next sequence."""
-        seq = segment.seq
-        old = min(self.next - seq, segment.count)
-        early = min(max(self.first - seq, 0), old)
-        self.early += early
-        duplicates = old - early
+        seq, count = segment.seq, segment.count
+        old = duplicates = self.next - seq if seq + count > self.next else count
+        if seq < self.first:
+            early = min(self.first - seq, old)
+            self.early += early
+            duplicates -= early
         if seq <= self.ledger.highest_missing:
-            for first, count in self.ledger.fill(segment):
-                self._deliver(segment, first - seq, count)
-                duplicates -= count
+            for first, filled in self.ledger.fill(segment):
+                self._deliver(segment, first - seq, filled)
+                duplicates -= filled
         segment.line.duplicates += duplicates
-        if old < segment.count:
-            self._advance(segment, old)
-
-    def _advance(self, segment: Segment, skip: int) -> None:
-        count = segment.count - skip
-        if count > self._transcript.room:
-            count = self._transcript.room
-        self.next += count
-        self._offset = segment.end_offset
-        self._applied_at = segment.time
-        if count:
-            self._deliver(segment, skip, count)
+        if old < count:
+            self._deliver(segment, old, count - old)
 
     def _deliver(self, segment: Segment, skip: int, count: int) -> None:
         transcript = self._transcript
-        row, seq, packet = transcript.rows, segment.seq + skip, segment.packet
+        if count > transcript.room:
+            count = transcript.room
+        row, seq, packet, time = transcript.rows, segment.seq + skip, segment.packet, segment.time
+        if seq == self.next:
+            self.next = seq + count
+            self._offset, self._applied_at = segment.end_offset, time
         transcript.rows = row + count
         transcript.room -= count
         self.applied += count
-        if transcript.keep:
+        if transcript.keep and count:
             channel = segment.line.channel
             transcript.entries.append(
-                Run(row, count, self.number, channel, segment.time, packet, seq, skip)
+                Run(row, count, self.number, channel, time, packet, seq, skip)
             )
-        self.handler.apply(packet, skip, count, seq, row, segment.time)
-        if transcript.room <= 0:
+        self.handler.apply(packet, skip, count, seq, row, time)
+        if not transcript.room:
             raise Enough

@@ -55,7 +55,7 @@ class Enough(Exception):
 class Transcript:
     def __init__(self, keep: bool, limit: int | None) -> None:
         self.rows = 0
-        self.room = 2**62 if limit is None else limit
+        self.room = 2**59 if limit is None else limit
         """Messages that may still be applied."""
         self.keep = keep
         self.entries: list[Entry] = []

@@ -57,8 +57,8 @@ class Market:
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.halts: deque[Halt] = deque(maxlen=_HALTS_KEPT)
-        self.named: set[str] = set()
-        """Symbols that messages have named since the journal last asked."""
+        self.named: set[str] | None = None
+        """Symbols that messages have named since the journal, if there is one, last asked."""
         self.on_trade: TradeListener | None = None
         self._books: dict[Stream, Book] = {}
 

@@ -1,5 +1,6 @@
 """One symbol on one venue. Each value remembers the sequence and the row that set it."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 from msgspec import Struct
@@ -20,7 +21,12 @@ class Fact(Struct, gc=False):
     """A line of a symbol's details, in the feed's words."""
 
     seq: int
-    text: str
+    text: str | Callable[[], str]
+    """A function, where the words cost more than the message is worth until it is looked at."""
+
+    @property
+    def words(self) -> str:
+        return self.text if isinstance(self.text, str) else self.text()
 
 
 class Restriction(Struct, gc=False):
@@ -123,7 +129,7 @@ class Instrument:
         elif new.seq > old.seq:
             self.restriction, new.exact = new, True
 
-    def set_fact(self, name: str, text: str, seq: int) -> None:
+    def set_fact(self, name: str, text: str | Callable[[], str], seq: int) -> None:
         if self.facts is None:
             self.facts = {}
         if name not in self.facts or self.facts[name].seq < seq:

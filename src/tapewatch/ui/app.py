@@ -1,5 +1,6 @@
 """The Textual application: themes, the command palette, and the keys that a prompt takes."""
 
+import gc
 from collections.abc import Iterable
 from functools import partial
 from typing import ClassVar
@@ -54,12 +55,17 @@ class Monitor(App[None]):
         for known in self._themes.values():
             self.register_theme(textual_theme(known))
         self.theme = theme.name
-        self.main = MainScreen(link, Easel(Ink(theme)), Watchlists(settings, symbols), clock)
+        self.main = MainScreen(
+            link, Easel(Ink(theme, not self.no_color)), Watchlists(settings, symbols), clock
+        )
 
     def get_default_screen(self) -> Screen[None]:
         return self.main
 
     def on_mount(self) -> None:
+        # A key waits for any collection, so they are made rare and spared all of Textual.
+        gc.freeze()
+        gc.set_threshold(20_000, 20, 50)
         self.run_worker(self._poll())
 
     async def on_event(self, event: events.Event) -> None:
@@ -99,7 +105,7 @@ class Monitor(App[None]):
 
     def _use_theme(self, theme: Theme) -> None:
         self.theme = theme.name
-        self.main.easel.ink = Ink(theme)
+        self.main.easel.ink = Ink(theme, not self.no_color)
         self.main.query(Canvas).refresh()
         try:
             save_theme(self._settings.path, theme.name)

@@ -27,9 +27,11 @@ from tapewatch.views.health import Summary
 from tapewatch.views.link import EngineGone, Link
 from tapewatch.views.requests import Pace, Poll, ViewReply
 
-POLL_EVERY = 0.1
-POLL_WHEN_STILL = 0.4
-NO_REPLY_LIMIT = 1.0
+_POLL_EVERY = 0.1
+_POLL_SLOWLY = 0.25
+"""When nothing moves, or all moves too fast to read."""
+_POLL_WHEN_SEARCHING = 0.02
+_NO_REPLY_LIMIT = 1.0
 _NOTICE_SECONDS = 5.0
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
 _HEALTH, _MESSAGES = 2, 3
@@ -137,13 +139,14 @@ class MainScreen(Screen[None]):
             except EngineGone as error:
                 self._set_trouble(f"ENGINE STOPPED, all is stale: {error}. Quit and start again.")
                 await asyncio.Future()
-            still = self.summary and self.summary.mode in ("ended", "paused")
-            reply = self._replies.get(self._current)
-            rest = (
-                POLL_WHEN_STILL if still and not getattr(reply, "searching", False) else POLL_EVERY
-            )
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), rest)
+                await asyncio.wait_for(self._changed.wait(), self._rest())
+
+    def _rest(self) -> float:
+        if getattr(self._replies.get(self._current), "searching", False):
+            return _POLL_WHEN_SEARCHING
+        readable = not self.summary or self.summary.mode in ("live", "playing")
+        return _POLL_EVERY if readable else _POLL_SLOWLY
 
     async def _poll_once(self) -> None:
         self._changed.clear()
@@ -153,7 +156,7 @@ class MainScreen(Screen[None]):
         )
         asked = asyncio.ensure_future(self._link.ask(poll))
         try:
-            if not (await asyncio.wait([asked], timeout=NO_REPLY_LIMIT))[0]:
+            if not (await asyncio.wait([asked], timeout=_NO_REPLY_LIMIT))[0]:
                 self._set_trouble("The engine is not answering, so all is stale.")
             reply = await asked
         finally:

@@ -14,7 +14,7 @@ from tapewatch.journal.journal import Block, Journal
 from tapewatch.views.messages import MessageRow
 from tapewatch.views.requests import MessagesReply, MessagesRequest
 
-_SEARCH_SECONDS = 0.025
+_SEARCH_SECONDS = 0.006
 """A search answers with what it has after this long, and goes on at the next request."""
 _FEW_SYMBOLS = 32
 _CACHED = 2048

@@ -12,7 +12,7 @@ Sliced = Generator[None, None, Item]
 """Work that yields whenever the engine may turn to its source, and returns its result."""
 
 _SLICE = 2000
-_MARGIN = 8
+_MARGIN = 4
 
 
 def map_sliced(function: Callable[[Item], Row], items: Sequence[Item]) -> Sliced[list[Row]]:

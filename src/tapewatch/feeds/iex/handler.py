@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from tapewatch.api.feed import Context
 from tapewatch.api.layout import Layout, flag_names, text_of
@@ -38,6 +39,8 @@ _read_directory = tops.DIRECTORY.reader(
     "flags", "round_lot_size", "adjusted_poc_price", "luld_tier"
 )
 
+_CODES = {bytes([byte]): text_of(bytes([byte])) for byte in range(256)}
+
 # The instrument, the packet, where the message starts, its sequence, its row, its receive time.
 _Apply = Callable[[Instrument, bytes, int, int, int, int], None]
 
@@ -52,6 +55,8 @@ class TopsHandler:
         )
         self._book = context.market.open_book(stream, traits)
         self._instruments = self._book.instruments
+        for carried in self._instruments.values():
+            carried.feed_state = StatusParts()
         self._named = context.market.named
         self._undecodable = context.health.undecodable
         self._stream = stream
@@ -96,11 +101,12 @@ class TopsHandler:
                 flags, sent, key, bid_size, bid, ask, ask_size = _read_quote(packet, at)
                 instrument = instruments.get(key) or self._add(key)
                 instrument.messages += 1
-                named.add(instrument.symbol)
+                if named is not None:
+                    named.add(instrument.symbol)
                 counts[_QUOTE_CODE] += 1
                 if instrument.set_quote(bid_size, bid, ask, ask_size, seq, row, sent, time):
                     if flags & tops.UNAVAILABLE or instrument.status != "trading":
-                        parts = _parts(instrument)
+                        parts = instrument.feed_state
                         parts.flagged_seq = seq if flags & tops.UNAVAILABLE else UNSET
                         self._settle_status(instrument, parts, row, sent, time)
                     if self._quotes_give_status:
@@ -109,7 +115,8 @@ class TopsHandler:
                 key = packet[at + _SYMBOL_START : at + _SYMBOL_END]
                 instrument = instruments.get(key) or self._add(key)
                 instrument.messages += 1
-                named.add(instrument.symbol)
+                if named is not None:
+                    named.add(instrument.symbol)
                 counts[packet[at]] += 1
                 handler[1](instrument, packet, at, seq, row, time)
             else:
@@ -119,6 +126,7 @@ class TopsHandler:
 
     def _add(self, key: bytes) -> Instrument:
         instrument = self._book.add(key, text_of(key))
+        instrument.feed_state = StatusParts()
         instrument.test = _OTHER_TEST_SYMBOLS.fullmatch(instrument.symbol) is not None
         return instrument
 
@@ -155,18 +163,22 @@ class TopsHandler:
         self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
     ) -> None:
         code, sent, reason = _read_status(packet, at)
-        parts = _parts(it)
+        parts = it.feed_state
         if seq > parts.code_seq:
-            parts.code, parts.reason, parts.code_seq = text_of(code), text_of(reason), seq
+            parts.code, parts.reason, parts.code_seq = (
+                _CODES[code],
+                "" if reason == b"    " else text_of(reason),
+                seq,
+            )
             self._settle_status(it, parts, row, sent, time)
 
     def _operational_halt(
         self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
     ) -> None:
         code, sent = _read_operational(packet, at)
-        parts = _parts(it)
+        parts = it.feed_state
         if seq > parts.operational_seq:
-            parts.operational, parts.operational_seq = text_of(code), seq
+            parts.operational, parts.operational_seq = _CODES[code], seq
             self._settle_status(it, parts, row, sent, time)
 
     def _short_sale_test(
@@ -198,15 +210,12 @@ class TopsHandler:
         it.set_fact("Listing", ", ".join([*words, f"LULD tier {tier}"] if tier else words), seq)
 
     def _auction(self, it: Instrument, packet: bytes, at: int, seq: int, *_: int) -> None:
-        values = tops.AUCTION.decode(packet[at : at + tops.AUCTION.size])
-        it.set_fact("Latest auction news", tops.AUCTION.summarise(values, tops.ZONE), seq)
+        message = packet[at : at + tops.AUCTION.size]
+        it.set_fact("Latest auction news", partial(_auction_words, message), seq)
 
 
-def _parts(instrument: Instrument) -> StatusParts:
-    parts: StatusParts | None = instrument.feed_state
-    if parts is None:
-        parts = instrument.feed_state = StatusParts()
-    return parts
+def _auction_words(message: bytes) -> str:
+    return tops.AUCTION.summarise(tops.AUCTION.decode(message), tops.ZONE)
 
 
 def _tape_flags(flags: int) -> int:

@@ -37,13 +37,13 @@ class StatusParts:
         if operational == "O":
             return "halted", operational, OPERATIONAL, self.operational_seq
         # Either message, lost, could have been a halt.
-        both = min(self.code_seq, self.operational_seq)
+        both = self.code_seq if self.code_seq < self.operational_seq else self.operational_seq
         if code in _ACCEPTING:
             return _ACCEPTING[code], code, reason, both
         if code not in (None, "T"):
             return None, code, reason, both
         if operational not in (None, "N"):
             return None, operational, None, both
-        if self.flagged_seq > max(self.code_seq, self.operational_seq):
+        if self.flagged_seq > self.code_seq and self.flagged_seq > self.operational_seq:
             return "halted", None, FLAGGED, both
         return "trading" if code or quoted else None, code, reason, both

@@ -89,7 +89,8 @@ class Transport:
         self._health = context.health
         self._channel = channel
         self._venue = channel.venue or VENUE
-        self._key: bytes | None = None
+        self._key: bytes | tuple[()] = ()
+        """How the last packet's header started. No packet starts with one of no prefixes."""
 
     def receive(self, packet: bytes, time: int) -> None:
         size = len(packet)
@@ -97,7 +98,7 @@ class Transport:
             self._refuse(packet, time)
             return
         length, count, offset, seq = _read_place(packet, 0)
-        known = length + HEADER_SIZE == size and packet[:_STREAM_KEY_SIZE] == self._key
+        known = length + HEADER_SIZE == size and packet.startswith(self._key)
         if not (known or self._tune(packet, time)):
             return
         if not 0 < seq < _LAST_SEQUENCE:
@@ -112,7 +113,7 @@ class Transport:
         segment = Segment(
             line, time, seq, count, packet, packet[HEADER_SIZE:], offset, offset + length
         )
-        if left or end != size or length + HEADER_SIZE != size:
+        if left or end != size or not (known or length + HEADER_SIZE == size):
             self._salvage(segment, offset)
         else:
             line.offer(segment)

@@ -20,6 +20,7 @@ from tapewatch.views.messages import NO_MESSAGE, MessageRow
 from tapewatch.views.requests import FIRST_ROW, MessagesReply, MessagesRequest, Page
 
 _WIDE = 120
+_MARGIN = 4
 
 
 class _MessageList(Grid[MessageRow]):
@@ -86,7 +87,9 @@ class MessagesPane(Pane):
         grid.empty = self._why_empty(reply, moment)
         digits = 9 if self.size.width >= _WIDE else 6
         page = Page(len(rows), top, reply.cursor, 0, [str(row.row) for row in rows], rows)
-        grid.show(page, _columns(moment), [_cells(row, moment, digits) for row in rows])
+        near = range(top - _MARGIN, top + grid.rows_shown + _MARGIN)
+        cells = [_cells(row, moment, digits) if i in near else [] for i, row in enumerate(rows)]
+        grid.show(page, _columns(moment), cells)
         if rows or not reply.searching:
             self._inspector.show(grid.current, reply.inspection)
 

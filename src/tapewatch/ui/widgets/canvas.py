@@ -9,7 +9,7 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-from tapewatch.ui.widgets.ink import Ink, Line
+from tapewatch.ui.widgets.ink import Ink, Line, Piece
 
 Draw = Callable[[int, int], list[Line]]
 """Takes the width and the height."""
@@ -30,6 +30,7 @@ class Canvas(Widget):
         self.lines: list[Line] = []
         self._easel = easel
         self._draw = draw
+        self._strips: dict[int, tuple[object, Strip]] = {}
 
     def redraw(self) -> None:
         width, height = self.size
@@ -40,8 +41,24 @@ class Canvas(Widget):
         if changed:
             self.refresh(*(Region(0, y, width, 1) for y in changed))
 
-    def render_line(self, y: int) -> Strip:
-        return self._easel.ink.strip(self.lines[y] if y < len(self.lines) else [], self.size.width)
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """Goes round Textual's styling of each line, which costs more than all our drawing.
+
+        So the only style that a canvas obeys, besides its size, is a border on the left.
+        """
+        width, ink = self.outer_size.width, self._easel.ink
+        border = [Piece("│", "rule")] * self.styles.gutter.left
+        strips = []
+        for y in crop.line_range:
+            line = self.lines[y] if y < len(self.lines) else []
+            cached = self._strips.get(y)
+            if cached is None or cached[0] != (line, width, ink, border):
+                cached = self._strips[y] = (
+                    (line, width, ink, border),
+                    ink.strip(border + line, width),
+                )
+            strips.append(cached[1].crop(crop.x, crop.right))
+        return strips
 
     def on_resize(self) -> None:
         self.redraw()

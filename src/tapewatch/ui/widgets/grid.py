@@ -209,6 +209,8 @@ class Grid(Canvas, Generic[Row], can_focus=True):
         return list(least.items())
 
     def _join(self, cells: list[Line]) -> Line:
+        if not cells:
+            return []
         line: Line = []
         short = len(cells) < len(self._columns)
         for index, width in self._layout:

@@ -28,13 +28,16 @@ def piece(text: str, role: str = "", click: Callable[[], object] | None = None) 
 
 
 def width_of(line: Iterable[Piece]) -> int:
-    return sum([cell_len(part.text) for part in line])
+    text = "".join([part[0] for part in line])
+    return len(text) if text.isascii() else cell_len(text)
 
 
 def fit(line: Line, width: int, right: bool = False) -> Line:
     """Pad to `width`, or cut with an ellipsis."""
     room = width - width_of(line)
-    if room >= 0:
+    if room == 0:
+        return line
+    if room > 0:
         pad = Piece(" " * room)
         return [pad, *line] if right else [*line, pad]
     fitted: Line = []
@@ -71,22 +74,35 @@ def rule(width: int, title: Line, note: Line | None = None) -> Line:
 
 
 class Ink:
-    def __init__(self, theme: Theme) -> None:
+    def __init__(self, theme: Theme, colour: bool = True) -> None:
         self._colours = theme.colours
-        self._styles: dict[str, Style] = {}
+        self._colour = colour
+        self._styles: dict[str, tuple[Style, bool]] = {}
 
     def strip(self, line: Line, width: int) -> Strip:
-        return Strip(
-            [Segment(text, self._style(role)) for text, role, _ in fit(line, width)], width
-        )
+        """Blanks join the piece before them where that looks the same: less to draw and send."""
+        segments: list[Segment] = []
+        texts: list[str] = []
+        style, plain = None, False
+        for text, role, _ in fit(line, width):
+            next_style, next_plain = self._styles.get(role) or self._learn(role)
+            if next_style is not style and not (plain and next_plain and not text.strip()):
+                if texts:
+                    segments.append(Segment("".join(texts), style))
+                texts, style, plain = [], next_style, next_plain
+            texts.append(text)
+        segments.append(Segment("".join(texts), style))
+        return Strip(segments, width)
 
-    def _style(self, role: str) -> Style:
-        if role not in self._styles:
-            words = []
-            for word in ["text", "on_background", *role.split()]:
-                colour = self._colours.get(word.removeprefix("on_"), word)
-                words.append(f"on {colour}" if word.startswith("on_") else colour)
-            self._styles[role] = Style.parse(" ".join(words))
+    def _learn(self, role: str) -> tuple[Style, bool]:
+        """A role's style, and whether a blank in it looks like any other."""
+        words = []
+        for word in ["text", "on_background", *role.split()]:
+            colour = self._colours.get(word.removeprefix("on_"), word)
+            words.append(f"on {colour}" if word.startswith("on_") else colour)
+        style = Style.parse(" ".join(words))
+        plain = not ("on_" in role or style.reverse or style.underline or style.strike)
+        self._styles[role] = style if self._colour else style.without_color, plain
         return self._styles[role]
 
 

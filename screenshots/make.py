@@ -1,0 +1,78 @@
+"""`make screenshots`: presses keys in the running product, and draws what its terminal shows.
+
+Needs the DejaVu Sans Mono font, and TAPEWATCH_SHARED for the real capture.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from screenshots.render import render
+from tests.support.terminal import Terminal
+
+HERE = Path(__file__).parent
+DESK = '[watchlists]\ndesk = ["AAPL", "AMZN", "FB", "QCOM", "MILL", "YELP", "DISH", "FICO"]\n'
+LARGE, SMALL = (160, 50), (80, 24)
+
+
+def shoot(terminal, name, *texts):
+    terminal.wait_for(*texts, timeout=120)
+    terminal.settle(0.25)
+    render(terminal.screen, HERE / f"{name}.png")
+    print(name)
+
+
+def real_day(capture, config, size, suffix, *options):
+    """Plays the capture to mid-day, when three symbols are halted."""
+    config.write_text(DESK)
+    with Terminal(capture, "--speed", "30x", "--config", config, *options, size=size) as terminal:
+        terminal.wait_for("■3", timeout=120)
+        terminal.press("----")
+        terminal.wait_for("1x")
+        if size == LARGE:
+            terminal.press("right")
+            terminal.wait_for("QCOM", "LION")
+            terminal.press("j")
+        shoot(terminal, f"watch{suffix}", "Tape", "AAPL")
+        if options:
+            return
+        terminal.press("enter")
+        shoot(terminal, f"messages{suffix}", "bid_price")
+        terminal.press("2")
+        shoot(terminal, f"status{suffix}", "KOOL")
+
+
+def demo(config):
+    config.write_text("")
+    with (
+        Terminal("--config", config, size=LARGE) as large,
+        Terminal("--config", config, size=SMALL) as small,
+    ):
+        small.wait_for("SIMULATED")
+        small.press("3")
+        while "GAP" not in large.text:
+            large.settle()
+            small.settle()
+        shoot(large, "demo-gap", "GAP")
+        shoot(small, "health-80x24", "upstream")
+        large.press("3")
+        shoot(large, "health", "Likeliest")
+        small.press("?")
+        shoot(small, "help-80x24", "Keys and marks")
+
+
+def main():
+    capture = Path(os.environ.get("TAPEWATCH_SHARED", "")) / "captures/iex/TOPS16.pcapng.gz"
+    if not capture.exists():
+        sys.exit("Set TAPEWATCH_SHARED to the folder that holds captures/.")
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder) / "config.toml"
+        real_day(capture, config, LARGE, "")
+        real_day(capture, config, SMALL, "-80x24")
+        real_day(capture, config, SMALL, "-light-80x24", "--theme", "light")
+        demo(config)
+
+
+if __name__ == "__main__":
+    main()
