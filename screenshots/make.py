@@ -28,7 +28,9 @@ def real_day(capture, config, size, suffix, *options):
     config.write_text(DESK)
     with Terminal(capture, "--speed", "30x", "--config", config, *options, size=size) as terminal:
         terminal.wait_for("■3", timeout=120)
-        terminal.press("----")
+        terminal.press("-")
+        terminal.wait_for("10:36:2", timeout=120)
+        terminal.press("---")
         terminal.wait_for("1x")
         if size == LARGE:
             terminal.press("right")

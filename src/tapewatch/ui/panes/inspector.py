@@ -45,6 +45,8 @@ class Inspector(Widget):
                 for f in section.fields
             )
         keys, window = [field.name for field in self._fields], tree.window()
+        if not tree.size.height:
+            window.height = len(keys)  # not laid out yet: start from the top
         if self.seek:
             named = (f.name for f in self._fields if self.seek in f.name and f.value)
             window.top, window.cursor, window.anchor = 0, 0, next(named, None)

@@ -164,6 +164,8 @@ class Grid(Canvas, Generic[Row], can_focus=True):
         if not page.total:
             wrapped = textwrap.wrap(self.empty, max(width - 4, 10))
             return lines + [[]] * (height > 4) + [[piece(f"  {text}", "dim")] for text in wrapped]
+        # The page may have been cut for another height.
+        self.top = Window(self.top, self.rows_shown).top_for(self.cursor, page.total)
         if (layout := self._lay_out(width - 2)) != self._layout:
             self._layout, self._joined = layout, {}
         if self._head > 1:
