@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from tapewatch.cli.main import main
+from tests.support.network import Namespace, Unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -43,6 +44,16 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("TAPEWATCH_CONFIG", str(tmp_path / "config.toml"))
     for name in ("TZ", "CLOCK", "FEED", "THEME", "PASSWORD"):
         monkeypatch.delenv(f"TAPEWATCH_{name}", raising=False)
+
+
+@pytest.fixture
+def net():
+    try:
+        namespace = Namespace()
+    except Unavailable as error:
+        pytest.skip(f"needs Linux with unshare, nsenter and ip: {error}")
+    yield namespace
+    namespace.close()
 
 
 @dataclass

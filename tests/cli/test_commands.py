@@ -43,6 +43,7 @@ def test_book_json(cli, day):
         "venue": "iex",
         "feed": "iex-tops",
         "symbol": "AAPL",
+        "name": None,
         "status": "trading",
         "trust": "ok",
         "last_trust": "ok",

@@ -1,7 +1,7 @@
 import pytest
 
 from tapewatch.core.inputs import Drops
-from tapewatch.health import ledger, stream
+from tapewatch.health import ledger, sequencer
 from tests.support.engines import FIRST, SECOND_LINE, A, B, Bench
 from tests.support.iex import MS, SECOND, T0, cut_from, quote, quotes, segment, trade
 
@@ -79,7 +79,7 @@ def test_a_new_session_is_a_reset_that_starts_the_totals_anew():
 
 def test_one_stray_packet_of_another_session_does_not_take_over():
     bench = Bench(part(1, 2), segment(3, [quote("X")], session=99), part(3, 4)).finish()
-    assert {name: row.bid for name, row in bench.book.items()} == {"AAPL": "4", "X#": "10"}
+    assert {name: row.bid for name, row in bench.book.items()} == {"AAPL": "4"}
     assert [s.resets for s in bench.streams] == [0, 0]
 
 
@@ -142,7 +142,7 @@ def test_merged_lines_part_when_their_bytes_stop_agreeing():
 
 
 def test_held_packets_are_bounded_when_the_clock_stands_still(monkeypatch):
-    monkeypatch.setattr(stream, "MOST_HELD", 5)
+    monkeypatch.setattr(sequencer, "MOST_HELD", 5)
     bench = Bench(part(1, 1))
     for seq in range(3, 12):
         bench.send(part(seq, seq), after=0)

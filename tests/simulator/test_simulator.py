@@ -46,7 +46,10 @@ def test_the_demo_has_a_halt_a_lossy_line_and_a_gap_in_its_first_minute(monkeypa
         for item in inputs:
             bench.engine.take(item)
         now += 0 if isinstance(inputs[0], Packets) else 20 * MS
-    assert [(gap.outcome, gap.cause) for gap in bench.gaps] == [("lost", "upstream")]
+    assert [(gap.venue, gap.outcome, gap.cause) for gap in bench.gaps][:2] == [
+        ("iex", "lost", "upstream"),
+        ("cfe", "healed", "upstream"),
+    ]
     a, b = bench.streams[0].lines
     assert b.missed > a.missed == bench.gaps[0].count
     assert (bench.book["ACME"].status, bench.totals.undecodable) == ("halted", {})

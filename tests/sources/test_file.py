@@ -28,7 +28,10 @@ def test_two_lines_in_two_files_cover_for_each_other(cli, save):
     result = cli("check", "--json", f"{a}?line=A&venue=ny5", f"file://{b}?line=B&venue=ny5")
     (stream,) = result.one["streams"]
     assert (result.status, stream["gaps"], stream["venue"]) == (0, [], "ny5")
-    assert stream["lines"] == [{"name": name, "messages": 5, "missed": 1} for name in "AB"]
+    assert [(n["name"], n["messages"], n["missed"]) for n in stream["lines"]] == [
+        ("A", 5, 1),
+        ("B", 5, 1),
+    ]
 
 
 def test_a_folder_is_read_in_order_of_time_not_of_name(cli, save):

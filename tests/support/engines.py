@@ -33,7 +33,7 @@ class Bench:
         return self
 
     def finish(self):
-        self.engine.health.finish(whole=True)
+        self.engine.finish(whole=True)
         return self
 
     def _each(self, row):
@@ -59,7 +59,7 @@ class Bench:
     @property
     def gaps(self):
         health = self.engine.health
-        return [gap_view(health, s, gap) for s in health.streams for gap in s.ledger.gaps]
+        return [gap_view(health, s, gap) for s in health.streams for gap in s.ledger.gaps()]
 
     @property
     def ledger(self):

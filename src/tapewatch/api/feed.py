@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from msgspec import Struct
 
-from tapewatch.api.layout import Value
+from tapewatch.api.session import Request, Session
+from tapewatch.config.urls import SourceSpec
 from tapewatch.core.inputs import Channel
 from tapewatch.health.monitor import Health
 from tapewatch.market.book import Market
@@ -28,16 +29,19 @@ class Message(Struct):
     type: str
     symbol: str | None = None
     sent: int | None = None
-    fields: dict[str, Value] = {}
+    fields: dict[str, Any] = {}
     problem: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Context:
     health: Health
     market: Market
     forced: bool
     """The user named this feed, so it may read what it would not have detected."""
+    live: bool = False
+    requests: list[Request] = field(default_factory=list)
+    """What sessions want done. The engine takes them from here."""
 
 
 class Feed(ABC):
@@ -46,6 +50,8 @@ class Feed(ABC):
     venue: ClassVar[str]
     """Unless the user names another."""
     zone: ClassVar[str]
+    schemes: ClassVar[dict[str, str]] = {}
+    """The URL schemes of its sessions, each with what it is."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -57,6 +63,17 @@ class Feed(ABC):
     @abstractmethod
     def open(self, channel: Channel) -> Receiver:
         """Start reading a channel whose payload passed `probe`."""
+
+    def open_session(self, spec: SourceSpec, connection: int) -> Session:
+        """For a URL with one of `schemes`."""
+        raise NotImplementedError
+
+    def finish(self) -> None:  # noqa: B027 - not every feed holds anything back
+        """No more packets come."""
+
+    def decode_run(self, packet: bytes, spans: list[Span], context: int) -> list[Message]:
+        """Messages that follow each other. `context` is what the handler gave for the first."""
+        return [self.decode(packet, span) for span in spans]
 
     @abstractmethod
     def spans(self, packet: bytes) -> list[Span]:

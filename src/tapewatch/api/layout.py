@@ -22,8 +22,13 @@ class Kind:
     """Nanoseconds in one count, for a time since the epoch."""
     as_text: bool = False
     """For ids, which a JSON reader would round to a float."""
+    show: Callable[[Any], str] | None = None
+    """Makes the value from the raw one, where no rule here does."""
+    explain: Callable[[Any], str] | None = None
 
     def value(self, raw: Any) -> Value:
+        if self.show:
+            return self.show(raw)
         if isinstance(raw, bytes):
             return text_of(raw)
         if self.decimals is not None:
@@ -63,7 +68,9 @@ class Field:
             return self.codes.get(value, "a code that we do not know")
         if self.flags is not None:
             return ", ".join(flag_names(int(value), self.flags))
-        if self.kind.time_unit:
+        if self.kind.explain:
+            return self.kind.explain(value)
+        if self.kind.time_unit and value:
             return full_time(int(value) * self.kind.time_unit, zone, 9)
         return ""
 
@@ -72,7 +79,7 @@ def flag_names(value: int, names: Mapping[int, str]) -> list[str]:
     return [name for bit, name in names.items() if value & bit]
 
 
-@dataclass
+@dataclass(eq=False)
 class Layout:
     """One little-endian record."""
 
@@ -82,18 +89,20 @@ class Layout:
     """The bytes that mark a message of this type, at its start."""
     summary: str = ""
     """A row of the message list: `{name}` is a field's value and `{name_}` its meaning."""
+    padding: int = 0
+    """Reserved bytes at its end."""
     size: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.size = self.fields[-1].end
+        self.size = self.fields[-1].end + self.padding
         self._struct = self._pack_form([item.name for item in self.fields])
 
     def reader(self, *names: str) -> Callable[[bytes, int], tuple[Any, ...]]:
         """A quick reader of these fields' raw values, which must be named in wire order."""
         return self._pack_form(list(names)).unpack_from
 
-    def decode(self, message: bytes) -> dict[str, Value]:
-        raws = self._struct.unpack_from(message)
+    def decode(self, message: bytes, at: int = 0) -> dict[str, Value]:
+        raws = self._struct.unpack_from(message, at)
         return {f.name: f.kind.value(raw) for f, raw in zip(self.fields, raws, strict=True)}
 
     def encode(self, **values: Value) -> bytes:
@@ -109,7 +118,7 @@ class Layout:
                 raws.append(int(values.pop(item.name, 0)))
         if values:
             raise ValueError(f"{self.name} has no field {', '.join(values)}")
-        return self.code + self._struct.pack(*raws)[len(self.code) :]
+        return self.code + self._struct.pack(*raws)[len(self.code) :] + b" " * self.padding
 
     def inspect(self, data: bytes, start: int, end: int, zone: str) -> list[FieldView]:
         """The fields that lie whole in `data[start:end]`, each with its place in `data`."""

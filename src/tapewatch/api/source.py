@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
+from tapewatch.api.session import Request
 from tapewatch.config.urls import SourceSpec
 from tapewatch.core.inputs import Input
 
@@ -15,8 +16,12 @@ class Source(ABC):
     live: ClassVar[bool] = False
     """Its packets come when they come: they cannot be hurried or held back."""
     simulated: ClassVar[bool] = False
+    connects: ClassVar[bool] = False
+    """It can keep the connections of a feed's sessions."""
 
     name: str
+    backlog = False
+    """A live source has more waiting than its last read gave."""
     endless = False
     """Nobody knows when it will end, so an interrupt asks for the result so far."""
 
@@ -31,6 +36,22 @@ class Source(ABC):
     def progress(self) -> float | None:
         """The share that has been read, where that can be known."""
         return None
+
+    def notices(self) -> list[str]:
+        """What is wrong right now, and what to do about it."""
+        return []
+
+    def silence(self) -> str:
+        """What to say if no packet came at all."""
+        return f"Nothing came from {self.name}."
+
+    def rest(self) -> tuple[list[int], float]:
+        """With nothing more to do: the descriptors to wait on, and for how long at most."""
+        return [], 0.005
+
+    def perform(self, request: Request) -> None:
+        """Only a source with `connects` is asked."""
+        raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027 - not every source holds anything
         pass

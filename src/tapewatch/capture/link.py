@@ -4,6 +4,8 @@ import struct
 from collections import Counter
 from ipaddress import IPv4Address, IPv6Address
 
+from msgspec.structs import replace
+
 from tapewatch.capture.frames import Frames
 from tapewatch.core.inputs import Channel, Cut, Packets
 
@@ -36,10 +38,10 @@ class _NoDatagram(Exception):
 class Datagrams:
     """Takes the datagrams out of one capture's frames."""
 
-    def __init__(self, label: str | None = None, venue: str | None = None) -> None:
+    def __init__(self, like: Channel | None = None) -> None:
+        """Every channel is `like` that one, but for its address."""
         self.channels: dict[tuple[bytes, int], Channel] = {}
-        self._label = label
-        self._venue = venue
+        self._like = like or Channel("")
 
     def extract(self, frames: Frames) -> tuple[Packets, Counter[str]]:
         """The datagrams, and a count of the other frames by what they are."""
@@ -74,7 +76,7 @@ class Datagrams:
         if len(self.channels) >= _CHANNELS_CACHED:
             self.channels.clear()
         name = str(IPv4Address(host)) if len(host) == 4 else f"[{IPv6Address(host)}]"
-        channel = self.channels[host, port] = Channel(f"{name}:{port}", self._label, self._venue)
+        channel = self.channels[host, port] = replace(self._like, address=f"{name}:{port}")
         return channel
 
 

@@ -9,7 +9,7 @@ from tapewatch.core.clock import format_span, full_time, rfc3339
 from tapewatch.core.text import counted, seq_range, visible
 from tapewatch.engine.health_rows import gap_view, stream_view, totals
 from tapewatch.market.book import Halt
-from tapewatch.views.health import GapView, StreamView, Totals
+from tapewatch.views.health import GapView, SessionView, StreamView, Totals
 
 _ROWS_SHOWN = 30
 
@@ -27,10 +27,11 @@ def run(args: Namespace) -> int:
     engine, health = reading.engine, reading.engine.health
     counts = totals(engine)
     streams = [
-        (stream_view(health, s), [gap_view(health, s, gap) for gap in s.ledger.gaps])
+        (stream_view(health, s), [gap_view(health, s, gap) for gap in s.ledger.gaps()])
         for s in health.streams
     ]
-    halts = [halt for halt in engine.market.halts if reading.wanted(halt.symbol)]
+    halts = [halt for halt in engine.market.halts if halt.instrument.fits(reading.wanted)]
+    sessions = [session.view() for session in engine.sessions]
     problems = []
     if missing := sum(stream.missing for stream, _ in streams):
         problems.append(f"{counted(missing, 'message')} never came")
@@ -40,18 +41,30 @@ def run(args: Namespace) -> int:
         problems.append("a file is cut or damaged")
     reading.tell_warnings(health_too=False)
     if args.json:
-        print_json(_as_json(counts, streams, halts, engine.damage))
+        print_json(_as_json(counts, streams, halts, engine.damage, sessions))
     else:
         _print_counts(counts)
         for stream, gaps in streams:
             _print_stream(stream, gaps, reading.zone)
+        for view in sessions:
+            print("\n" + visible(f"{view.name}: {view.state}; {view.usage}"))
         _print_halts(halts, reading.zone)
-        verdict = "OK: no message is missing" if streams else "Nothing came"
+        verdict = (
+            "OK: no message is missing"
+            if any(s.first for s, _ in streams)
+            else "No numbered message came"
+        )
         print(f"\nFAILED: {'; '.join(problems)}." if problems else f"\n{verdict}.")
     return 1 if problems else 0
 
 
-def _as_json(counts: Totals, streams: _Streams, halts: list[Halt], damage: list[str]) -> object:
+def _as_json(
+    counts: Totals,
+    streams: _Streams,
+    halts: list[Halt],
+    damage: list[str],
+    sessions: list[SessionView],
+) -> object:
     return {
         "packets": counts.packets,
         "messages": counts.messages,
@@ -63,9 +76,12 @@ def _as_json(counts: Totals, streams: _Streams, halts: list[Halt], damage: list[
         "ignored_by_kind": counts.ignored,
         "host_drops": counts.host_drops,
         "damage": damage,
-        "streams": [_stream_json(*item) for item in streams],
+        "streams": [_stream_json(*item) for item in streams if item[0].first is not None],
+        "sessions": [{"name": s.name, "state": s.state} | s.figures for s in sessions],
         "halts": [
-            {key: getattr(halt, key) for key in ("venue", "feed", "symbol", "status", "reason")}
+            {"venue": (stream := halt.instrument.book.stream).venue, "feed": stream.identity.feed}
+            | {"symbol": halt.instrument.symbol, "name": halt.instrument.name}
+            | {"status": halt.status, "reason": halt.reason}
             | {"since": rfc3339(halt.since), "since_exact": halt.since_exact}
             | {"until": rfc3339(halt.until)}
             for halt in halts
@@ -84,7 +100,12 @@ def _stream_json(stream: StreamView, gaps: list[GapView]) -> object:
         "gaps_not_listed": stream.gaps_forgotten,
         "outages": [],  # datagrams have no connection to lose
         "lines": [
-            {"name": line.name, "messages": line.messages, "missed": line.missed}
+            {
+                "name": line.name,
+                "messages": line.messages,
+                "missed": line.missed,
+                "lag_ns": line.lag,
+            }
             for line in stream.lines
         ],
     }
@@ -107,20 +128,22 @@ def _print_counts(counts: Totals) -> None:
 
 
 def _print_stream(stream: StreamView, gaps: list[GapView], zone: str) -> None:
-    facts = ["heartbeats only"]
+    facts = [
+        "no numbered message, so loss cannot be known" if stream.messages else "heartbeats only"
+    ]
     if stream.first is not None and stream.last is not None:
         facts = [f"sequence {seq_range(stream.first, stream.last)}", f"{stream.missing:,} missing"]
     facts += ["begins with a reset"] * stream.resets
-    facts += [f"{counted(stream.early, 'message')} from before its start"] * bool(stream.early)
     facts += ["silent at the end"] * (stream.state == "stale")
     print("\n" + visible(f"{stream.venue} {stream.name}: {', '.join(facts)}"))
     print_table(
-        ["Line", ">Messages", ">Missed", ">Duplicates", ">Longest silence"],
+        ["Line", ">Messages", ">Missed", ">Duplicates", ">Longest silence", "Timing"],
         (
             [
                 line.name,
                 *map(number, (line.messages, line.missed, line.duplicates)),
                 format_span(line.longest_silence),
+                line.timing,
             ]
             for line in stream.lines
         ),
@@ -140,7 +163,7 @@ def _print_stream(stream: StreamView, gaps: list[GapView], zone: str) -> None:
 def _print_halts(halts: list[Halt], zone: str) -> None:
     rows = [
         [
-            *(halt.symbol, halt.venue, halt.status),
+            *(halt.instrument.label, halt.instrument.book.stream.venue, halt.status),
             ("" if halt.since_exact else "already at ") + full_time(halt.since, zone),
             ABSENT if halt.until is None else full_time(halt.until, zone),
             halt.why,

@@ -37,7 +37,7 @@ def _dump(reading: Reading, args: Namespace) -> None:
                     if not args.json:
                         print(f"-- {visible(row.summary)} --")
                     continue
-                if args.symbols and not (row.symbol and reading.wanted(row.symbol)):
+                if args.symbols and not reading.wants(row.symbol, row.name):
                     continue
                 seen = reader.inspect(entry, row.row, zone) if args.tree or args.hex else None
                 if args.json:
@@ -56,5 +56,6 @@ def _line(row: MessageRow, reading: Reading) -> str:
     time = pick_time(reading.job.clock, row.received, row.sent)
     when = ABSENT if time is None else full_time(time, reading.zone, 9)
     seq = ABSENT if row.seq is None else row.seq
-    text = f"{when:33}  {row.venue}  {seq:>9}  {row.type:28}  {row.symbol or '':8}  {row.summary}"
+    symbol = row.name or row.symbol or ""
+    text = f"{when:33}  {row.venue}  {seq:>9}  {row.type:28}  {symbol:8}  {row.summary}"
     return visible(text)

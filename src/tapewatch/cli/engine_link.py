@@ -68,10 +68,10 @@ class EngineProcess:
     def _add(self, data: bytes) -> None:
         if not data:
             status = self.process.wait()
-            how = f"ended with status {status}"
+            how = f"exit status {status}"
             if status < 0:
-                how = f"was ended by signal {-status} ({signal.strsignal(-status)})"
-            raise EngineGone(f"it {how}")
+                how = f"signal {-status} ({signal.strsignal(-status)})"
+            raise EngineGone(how)
         self._inbox.add(data)
 
     @staticmethod
@@ -79,4 +79,4 @@ class EngineProcess:
         if isinstance(answer, Refused):
             raise UserError(answer.text)
         if isinstance(answer, Crashed):
-            raise EngineGone(f"it crashed with {answer.text}")
+            raise EngineGone(answer.text)

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from tapewatch.api import registry
 from tapewatch.cli import options
 from tapewatch.cli.output import print_json, print_table
+from tapewatch.config.sources import all_presets
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,10 +16,16 @@ def run(args: Namespace) -> int:
     settings = options.read_settings(args)
     rows = [["feed", name, registry.load_feed(name).title] for name in registry.feed_names()]
     rows += [["source", name, registry.load_source(name).title] for name in registry.source_names()]
+    for name in registry.feed_names():
+        rows += [["source", *item] for item in registry.load_feed(name).schemes.items()]
+    presets = all_presets(settings)
+    rows += [["preset", name, f"{p.description} ({p.date})"] for name, p in presets.items()]
     rows += [["configured", name, "from " + str(settings.path)] for name in settings.sources]
     if args.json:
         for kind, name, description in rows:
-            print_json({"kind": kind, "name": name, "description": description})
+            row = {"kind": kind, "name": name, "description": description}
+            preset = presets[name] if kind == "preset" else None
+            print_json(row | {"date": preset.date, "urls": preset.urls} if preset else row)
     else:
         print_table(["Kind", "Name", "Description"], rows)
     return 0

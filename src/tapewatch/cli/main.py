@@ -21,7 +21,7 @@ COMMANDS = {
     "dump": "one line a message; -V adds the field tree, -x the bytes",
     "check": "feed health: counts, gaps, lines and halts",
     "decode": "one message pasted from a ticket",
-    "simulate": "write a seeded market to a capture file",
+    "simulate": "play an exchange, into a file or over real sockets",
     "feeds": "the installed feeds and sources",
 }
 

@@ -19,6 +19,7 @@ def message_json(
         "sent": rfc3339(row.sent),
         "type": row.type,
         "symbol": row.symbol,
+        "name": row.name,
         "fields": row.fields,
     }
     if row.problem:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import get_args
 
 from tapewatch.config.settings import Settings, load_settings, settings_path
-from tapewatch.config.urls import resolve_sources
+from tapewatch.config.sources import resolve_sources
 from tapewatch.core.clock import Clock, find_zone, parse_span
 from tapewatch.core.errors import UserError, suggest
 from tapewatch.core.symbols import matcher, split_symbols
@@ -26,7 +26,12 @@ def add_common(parser: ArgumentParser, json: bool = True) -> None:
 
 def add_reading(parser: ArgumentParser, count_of: str = "messages", json: bool = True) -> None:
     add = parser.add_argument
-    add("sources", metavar="SOURCE", nargs="*", help="a capture, a folder, -, a name, or demo")
+    add(
+        "sources",
+        metavar="SOURCE",
+        nargs="*",
+        help="a capture, a folder, -, udp://GROUP:PORT, preset:NAME, a configured name, or demo",
+    )
     add("--feed", help="read the source as this feed, where detection cannot tell")
     add("-s", "--symbols", action="append", metavar="LIST", help="only these, as in 'AAPL,BRK.*'")
     add("-c", "--count", type=positive, metavar="N", help=f"stop after N {count_of}")
@@ -82,7 +87,7 @@ def read_job(args: Namespace, settings: Settings, fallback: str | None = None) -
     if (clock := chosen(args, "clock") or "received") not in clocks:
         raise UserError(f"TAPEWATCH_CLOCK cannot be {clock}. {suggest(clock, clocks)}")
     return Job(
-        sources=resolve_sources(typed, settings.sources, settings.path.parent),
+        sources=resolve_sources(typed, settings),
         feed=chosen(args, "feed"),
         clock=clocks[clock],
         zone=read_zone(args),

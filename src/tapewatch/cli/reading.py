@@ -1,6 +1,8 @@
 """Runs an engine in this process, for the commands that print rather than draw."""
 
 import gc
+import re
+import select
 import signal
 import sys
 import time
@@ -13,7 +15,7 @@ from tapewatch.cli.output import warn
 from tapewatch.core.text import counted
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows
-from tapewatch.engine.runner import REST, Runner
+from tapewatch.engine.runner import Runner
 
 _PROGRESS_AFTER = 1.0
 _PROGRESS_EVERY = 0.2
@@ -37,11 +39,15 @@ class Reading:
         self.runner = Runner(self.engine, job)
         self.wanted = options.symbol_test(args)
         self._interrupted = False
+        self._told: set[str] = set()
         self._progress_shown = False
 
     @property
     def zone(self) -> str:
         return self.job.zone or self.engine.zone
+
+    def wants(self, symbol: str | None, name: str | None) -> bool:
+        return bool((symbol and self.wanted(symbol)) or (name and self.wanted(name.upper())))
 
     def rows(self) -> MarketRows:
         return MarketRows(self.engine, self.job.clock, self.runner.too_far_behind)
@@ -49,17 +55,22 @@ class Reading:
     def steps(self, progress: bool = True) -> Iterator[None]:
         """Read to the end, yielding after each slice."""
         runner = self.runner
-        if runner.source.simulated:
-            warn("This market is SIMULATED.")
         progress_due = time.monotonic() + _PROGRESS_AFTER
         progress = progress and sys.stderr.isatty()
+        trouble_due = 0.0
         with self._steady():
+            if runner.source.simulated:
+                warn("This market is SIMULATED.")
             while not runner.done:
                 if self._interrupted:
                     runner.stop()
                 elif not runner.step():
                     sys.stdout.flush()
-                    time.sleep(REST)
+                    descriptors, seconds = runner.source.rest()
+                    select.select(descriptors, [], [], seconds)
+                if runner.source.live and time.monotonic() > trouble_due:
+                    trouble_due = time.monotonic() + _PROGRESS_EVERY
+                    self._tell_trouble()
                 if progress and time.monotonic() > progress_due:
                     progress_due = time.monotonic() + _PROGRESS_EVERY
                     self._show_progress()
@@ -71,8 +82,9 @@ class Reading:
 
     def tell_warnings(self, health_too: bool = True) -> None:
         health = self.engine.health
-        for text in (*self.engine.damage, *health.remarks):
+        for text in self.engine.damage:
             warn(text)
+        self._tell_trouble()
         if not health_too:
             return
         troubles = []
@@ -82,6 +94,15 @@ class Reading:
             troubles.append(f"{undecodable:,} could not be decoded")
         if troubles:
             warn(f"{' and '.join(troubles)}. `tapewatch check` tells more.")
+
+    def _tell_trouble(self) -> None:
+        """Each thing once, though its counts and lengths of time move on."""
+        sessions = (session.view() for session in self.engine.sessions)
+        texts = [*self.engine.health.remarks, *self.runner.source.notices()]
+        for text in texts + [f"{view.name}: {view.state}" for view in sessions if view.trouble]:
+            if (gist := re.sub(r"\b[\d.]+[smh]\w*", "", text)) not in self._told:
+                self._told.add(gist)
+                warn(text)
 
     @contextmanager
     def _steady(self) -> Iterator[None]:

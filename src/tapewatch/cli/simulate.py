@@ -1,69 +1,208 @@
 """`tapewatch simulate`"""
 
+import json
+import signal
 import sys
+import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from random import Random
 from typing import BinaryIO
 
 from tapewatch.capture.writer import PcapWriter
-from tapewatch.cli import options
+from tapewatch.cli import fault_options, options
 from tapewatch.cli.output import warn
+from tapewatch.config.sources import resolve_sources
+from tapewatch.config.urls import STDIN, SourceSpec, parse_source
 from tapewatch.core.clock import SECOND, parse_span
 from tapewatch.core.errors import UserError, suggest
+from tapewatch.core.inputs import Channel
 from tapewatch.core.text import counted
-from tapewatch.simulator import iex
+from tapewatch.simulator.cfe import CfeSpeaker
+from tapewatch.simulator.iex import IexSpeaker
 from tapewatch.simulator.market import Market
-from tapewatch.simulator.wire import Datagram, in_order_of_arrival, with_losses
+from tapewatch.simulator.sender import Sender, exchange_groups
+from tapewatch.simulator.servers import GapProxy, Server, SpinServer
+from tapewatch.simulator.speaker import Datagram, Speaker, transmit
+from tapewatch.simulator.wire import Wire
 
-_SPEAKERS = {"iex-tops": iex.speak}
+_SPEAKERS: dict[str, type[Speaker]] = {"iex-tops": IexSpeaker, "cfe-top": CfeSpeaker}
 _OPENING_BELL = 1_767_623_400 * SECOND  # Monday 2026-01-05, 09:30 in New York
-_MOST_SYMBOLS = 1_000_000
+_MOST_SYMBOLS = 100_000
+_LINGER = 4 * SECOND
 
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("feed", metavar="FEED", help=", ".join(_SPEAKERS))
-    add("target", metavar="FILE", help="the pcap to write, or - for standard output")
-    add("--seed", type=int, default=1, help="the same seed gives the same bytes (1)")
-    add("--symbols", type=options.positive, default=60, metavar="N", help="how many (60)")
+    add("feed", metavar="FEED", help=" or ".join(_SPEAKERS))
+    add(
+        "targets",
+        metavar="TARGET",
+        nargs="*",
+        help="a pcap to write, or - ; or udp://GROUP:PORT for each line (?role=gap for replays), "
+        "and grp://HOST:PORT or spin://HOST:PORT?unit=1 to serve. None: two lines on loopback",
+    )
+    add("--seed", type=int, default=1, help="the same seed gives the same market (1)")
+    add("--symbols", type=options.positive, metavar="N", help="how many (60 stocks, 12 futures)")
     add("--rate", type=options.positive, default=500, metavar="N", help="messages a second (500)")
-    add("--duration", default="2m", metavar="SPAN", help="how long the market runs (2m)")
-    add("--lines", type=int, choices=(1, 2), default=1, help="A alone, or A and B (1)")
-    add("--faults", action="store_true", help="lose packets on B at 14 s, and on both at 26 s")
-    add("--force", action="store_true", help="write over an existing file")
+    add(
+        "--duration", metavar="SPAN", help="how long the market runs (2m in a file, else to Ctrl-C)"
+    )
+    add(
+        "--open-in",
+        metavar="SPAN",
+        help="serve logons at once, but open the market this much later",
+    )
+    add("--lines", type=int, choices=(1, 2), default=1, help="in a file: A, or A and B (1)")
+    add("--truth", metavar="FILE", help="write the true book, tape and losses there, as JSON")
+    add("--force", action="store_true", help="write over existing files")
+    add(
+        "--ttl", type=int, choices=range(256), default=0, metavar="N", help="to leave this host (0)"
+    )
+    add("--allow-preset-groups", action="store_true", help="send to an exchange's own groups")
+    add("--config", metavar="FILE", help="the settings file")
+    fault_options.add(parser)
 
 
 def run(args: Namespace) -> int:
     if args.feed not in _SPEAKERS:
         raise UserError(f"There is no simulator of {args.feed}. {suggest(args.feed, _SPEAKERS)}")
-    if args.symbols > _MOST_SYMBOLS:
+    if (args.symbols or 0) > _MOST_SYMBOLS:
         raise UserError(f"--symbols can be {_MOST_SYMBOLS:,} at most.")
-    if "://" in args.target:
-        raise UserError("The simulator writes files only. Give a path, as in day.pcap.")
-    end = _OPENING_BELL + parse_span(args.duration)
-    day = Market(args.seed, args.symbols, args.rate).day(_OPENING_BELL, end)
-    datagrams: Iterable[Datagram] = _SPEAKERS[args.feed](day, args.lines)
-    if args.faults:
-        datagrams = with_losses(datagrams, _OPENING_BELL)
-    if args.target == "-":
-        if sys.stdout.isatty():
-            raise UserError("A capture is binary. Name a file, or pipe it into a command.")
-        _write(datagrams, sys.stdout.buffer)
-        return 0
-    try:
-        with Path(args.target).open("wb" if args.force else "xb") as file:
-            count = _write(datagrams, file)
-    except FileExistsError:
-        raise UserError(f"{args.target} exists. Add --force to write over it.") from None
-    except OSError as error:
-        raise UserError(f"Cannot write {args.target}: {error.strerror}. Name another.") from None
-    warn(f"Wrote {counted(count, 'packet')} to {args.target}.")
+    simulation = _Simulation(args)
+    specs = list(map(parse_source, args.targets))
+    if args.truth and not args.force and Path(args.truth).exists():
+        raise _exists(args.truth)
+    if any(spec.scheme == "file" for spec in specs):
+        if len(specs) > 1:
+            raise UserError("Give one file, or else only udp://, grp:// and spin:// targets.")
+        _write_capture(simulation, specs[0].target, args)
+    else:
+        _send(simulation, args)
+    if args.truth:
+        with _creating(args.truth, args.force) as file:
+            file.write(json.dumps(simulation.truth()).encode() + b"\n")
     return 0
+
+
+class _Simulation:
+    wire: Wire
+
+    def __init__(self, args: Namespace) -> None:
+        self.speaker = speaker = _SPEAKERS[args.feed](args.seed)
+        self.proxies: list[GapProxy] = []
+        self._args = args
+        self._faults, script = fault_options.read(args)
+        self._duration = None if args.duration is None else parse_span(args.duration)
+        random = Random(args.seed)
+        listings = speaker.list_symbols(args.symbols or speaker.usual_symbols, random)
+        self.market = Market(random, listings, args.rate, script)
+
+    def datagrams(self, start: int, lines: list[Channel], usual: int | None) -> Iterator[Datagram]:
+        fault_options.check_lines(self._faults, [line.name for line in lines])
+        duration = self._duration or usual
+        self.market.end = start + duration if duration else None
+        self.wire = Wire(self._faults, self.speaker.seed, start)
+        if self._args.truth:
+            self.wire.sent, self.speaker.truth.tape = {}, {}
+        return self.wire.carry(
+            transmit(self.market.day(start, start), self.speaker, lines, _LINGER)
+        )
+
+    def truth(self) -> dict[str, object]:
+        return {
+            "book": self.speaker.truth.book(),
+            "tape": list((self.speaker.truth.tape or {}).values()),
+            "streams": self.wire.streams(),
+            "grp": [
+                {"answers": proxy.answers, "most_in_a_second": proxy.most_in_a_second}
+                for proxy in self.proxies
+            ],
+        }
+
+
+def _write_capture(simulation: _Simulation, target: str, args: Namespace) -> None:
+    lines = simulation.speaker.usual_lines(args.lines)
+    datagrams = simulation.datagrams(_OPENING_BELL, lines, 120 * SECOND)
+    if target != STDIN:
+        with _creating(target, args.force) as file:
+            count = _write(datagrams, file)
+        warn(f"Wrote {counted(count, 'packet')} to {target}.")
+    elif sys.stdout.isatty():
+        raise UserError("A capture is binary. Name a file, or pipe it into a command.")
+    else:
+        _write(datagrams, sys.stdout.buffer)
 
 
 def _write(datagrams: Iterable[Datagram], file: BinaryIO) -> int:
     writer = PcapWriter(file)
-    for datagram in in_order_of_arrival(datagrams):
+    for datagram in datagrams:
         writer.write(datagram.received, datagram.channel, datagram.payload)
     return writer.count
+
+
+def _send(simulation: _Simulation, args: Namespace) -> None:
+    settings = options.read_settings(args)
+    specs = resolve_sources(args.targets, settings)
+    if not any(spec.scheme == "udp" for spec in specs):
+        usual = [f"udp://{line.address}" for line in simulation.speaker.usual_lines(2)]
+        gap = [f"udp://233.252.0.3:{simulation.speaker.port}?role=gap"]
+        specs += map(parse_source, usual + gap * any(spec.scheme == "grp" for spec in specs))
+    own_urls = (url for preset in settings.presets.values() for url in preset.urls)
+    sender = Sender(args.ttl, set() if args.allow_preset_groups else exchange_groups(own_urls))
+    names = iter("ABCDEFGH")
+    lines = [
+        sender.add(spec, "gap" if "role" in spec.options else next(names, "Z"))
+        for spec in specs
+        if spec.scheme == "udp"
+    ]
+
+    def replay(packet: bytes) -> None:
+        for line in lines:
+            if line.replays and not simulation.wire.loses_replay():
+                sender.send(line, packet)
+
+    servers = [_serve(simulation, spec, replay) for spec in specs if spec.scheme != "udp"]
+    if simulation.proxies and not any(line.replays for line in lines):
+        raise UserError("grp:// replays on a group of its own. Add udp://GROUP:PORT?role=gap.")
+    datagrams = simulation.datagrams(
+        time.time_ns() + (parse_span(args.open_in) if args.open_in else 0), lines, None
+    )
+
+    def close_market(number: int, _frame: object) -> None:
+        simulation.market.end = time.time_ns()
+        signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, close_market)
+    places = ", ".join(f"{line.name} {line.address}" for line in lines)
+    warn(f"Sending a SIMULATED market with TTL {args.ttl} on {places}. Ctrl-C closes it.")
+    sender.play(datagrams, servers)
+    warn(f"Sent {counted(sender.count, 'packet')}.")
+
+
+def _serve(simulation: _Simulation, spec: SourceSpec, replay: Callable[[bytes], None]) -> Server:
+    speaker = simulation.speaker
+    if spec.scheme not in ("grp", "spin") or not isinstance(speaker, CfeSpeaker):
+        raise UserError(f"This simulator cannot play {spec.scheme}://. See its --help.")
+    if spec.scheme == "spin":
+        return SpinServer(spec, speaker)
+    simulation.proxies.append(GapProxy(spec, speaker, replay))
+    return simulation.proxies[-1]
+
+
+@contextmanager
+def _creating(path: str, force: bool) -> Iterator[BinaryIO]:
+    try:
+        with Path(path).open("wb" if force else "xb") as file:
+            yield file
+    except FileExistsError:
+        raise _exists(path) from None
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror}. Name another.") from None
+
+
+def _exists(path: str) -> UserError:
+    return UserError(f"{path} exists. Add --force to write over it.")

@@ -10,7 +10,7 @@ from tapewatch.engine.market_rows import needs_status_row, status_order
 from tapewatch.views.rows import StatusRow
 
 _JSON_KEYS = (
-    *("venue", "feed", "symbol", "status", "code", "reason", "since", "since_exact"),
+    *("venue", "feed", "symbol", "name", "status", "code", "reason", "since", "since_exact"),
     *("short_sale_restricted", "trust", "test"),
 )
 
@@ -23,9 +23,7 @@ def run(args: Namespace) -> int:
     reading = Reading(args)
     reading.read_all()
     market = reading.engine.market
-    listed = [
-        it for it in market.instruments() if needs_status_row(it) and reading.wanted(it.symbol)
-    ]
+    listed = [it for it in market.instruments() if needs_status_row(it) and it.fits(reading.wanted)]
     rows = list(map(reading.rows().status, sorted(listed, key=status_order)))
     if args.json:
         for row in rows:
@@ -37,7 +35,8 @@ def run(args: Namespace) -> int:
         print_table(titles, (_cells(row, reading.zone) for row in rows))
     else:
         print("No symbol is known to be halted, paused, in auction or restricted.")
-    if any(book.stream.joined_late for book in market.books()):
+    quotes = map(reading.rows().quote, market.instruments())
+    if any(quote.status_trust == "partial" for quote in quotes):
         warn("The source starts in mid-session, so halts from before then may be missing.")
     reading.tell_warnings()
     return 0
@@ -48,5 +47,5 @@ def _cells(row: StatusRow, zone: str) -> list[str]:
     lasted = ABSENT if row.lasted is None else format_span(row.lasted)
     if not row.since_exact:
         since, lasted = f"already {row.label} at {since}", f"≥{lasted}"
-    symbol = f"{row.symbol} (test)" if row.test else row.symbol
+    symbol = f"{row.title} (test)" if row.test else row.title
     return [symbol, row.venue, row.label, since, lasted, row.trust, row.why]

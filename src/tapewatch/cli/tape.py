@@ -18,7 +18,7 @@ from tapewatch.market.instrument import Instrument
 from tapewatch.market.tape import DEFAULT_CAP, Trade
 from tapewatch.views.rows import NOT_CARRIED, TradeRow
 
-_LINE = "{:29}  {:8}  {:6}  {:>12}  {:>9}  {:>10}  {}"
+_LINE = "{:29}  {:10}  {:6}  {:>12}  {:>9}  {:>10}  {}"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -56,32 +56,41 @@ class _Trades:
 
     def as_they_come(self) -> Iterator[TradeRow]:
         """A trade that is broken later comes a second time, marked."""
-        for _, row in self._read(progress=False):
-            yield row
+        return (row for _, row in self._read(progress=False) if self._is_wanted(row))
 
     def settled(self) -> Iterator[TradeRow]:
-        """A break may come hours after its trade, so the rows wait on disk until the end."""
+        """A break or a name may come long after its trade, so the rows wait on disk to the end."""
+        engine = self._reading.engine
         with tempfile.TemporaryFile() as spool:
             for item in self._read(progress=True):
                 spool.write(msgspec.json.encode(item) + b"\n")
             spool.seek(0)
             for stream, row in map(msgspec.json.Decoder(tuple[int, TradeRow]).decode, spool):
                 row.broken = self._breaks.pop((stream, row.symbol, row.id), None) is not None
-                yield row
+                row.name = engine.market.by_stream[engine.health.numbered[stream]].names.get(
+                    row.symbol
+                )
+                if self._is_wanted(row):
+                    yield row
         if self.count != self._reading.job.count:
-            yield from self._breaks.values()  # their trades never reached us
+            # Their trades never reached us.
+            yield from filter(self._is_wanted, self._breaks.values())
+
+    def _is_wanted(self, row: TradeRow) -> bool:
+        return self._reading.wants(row.symbol, row.name)
 
     def _read(self, progress: bool) -> Iterator[tuple[int, TradeRow]]:
         for _ in self._reading.steps(progress):
             fresh, self._fresh = self._fresh, []
             for item in fresh:
-                self.count += 1
+                self.count += self._is_wanted(item[1])
                 yield item
                 if self.count == self._reading.job.count:
                     return
 
     def _note(self, instrument: Instrument, trade: Trade, is_break: bool) -> None:
-        if not self._reading.wanted(instrument.symbol):
+        unnamed = instrument.book.traits.sends_names and not instrument.name
+        if not (unnamed or instrument.fits(self._reading.wanted)):
             return
         stream = instrument.book.stream.number
         row = trade_row(instrument, trade, self._reading.job.clock)
@@ -104,7 +113,7 @@ def _print_rows(rows: Iterable[TradeRow], reading: Reading) -> None:
         words = ", ".join(["BROKEN"] * row.broken + row.conditions)
         cells = (
             time,
-            row.symbol,
+            row.name or row.symbol,
             row.venue,
             align_price(row.price, 4),
             f"{row.size:,}",

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
@@ -15,11 +15,25 @@ from tapewatch.core.errors import UserError, suggest
 
 
 @dataclass(frozen=True)
+class NamedSource:
+    urls: list[str]
+    password_file: str | None = None
+
+
+@dataclass(frozen=True)
+class Preset:
+    urls: list[str]
+    date: str
+    """When its addresses were published."""
+    description: str
+
+
+@dataclass(frozen=True)
 class Settings:
     path: Path
     theme: str = "dark"
-    sources: dict[str, list[str]] = field(default_factory=dict)
-    """Each named source's URLs."""
+    sources: dict[str, NamedSource] = field(default_factory=dict)
+    presets: dict[str, Preset] = field(default_factory=dict)
     watchlists: dict[str, list[str]] = field(default_factory=dict)
 
 
@@ -56,20 +70,23 @@ def parse_settings(path: Path, text: str) -> Settings:
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}. Mend it, then try again.") from None
     check = _Checker(path, text)
-    check.keys(document, ("theme", "sources", "watchlists"))
-    theme = document.get("theme", Settings.theme)
-    if not isinstance(theme, str):
-        check.fail("theme", 'theme must be a name in quotes, as in theme = "dark".')
-    sources, named = {}, check.table(document, "sources")
-    for name in named:
-        source = check.table(named, name)
-        check.keys(source, ("urls", "password_file"))
-        if "urls" not in source or source["urls"] == []:
-            check.fail(name, f'source {name} needs urls, as in urls = ["day.pcap"].')
-        sources[name] = check.strings(source, "urls", '["day.pcap"]')
+    check.keys(document, ("theme", "sources", "presets", "watchlists"))
+    theme = check.text_of(document, "theme") or Settings.theme
+    sources = {
+        name: NamedSource(urls, check.text_of(table, "password_file"))
+        for name, table, urls in check.with_urls(document, "sources", "password_file")
+    }
+    presets = {
+        name: Preset(
+            urls,
+            str(table.get("date", "undated")),
+            check.text_of(table, "description") or f"from {path}",
+        )
+        for name, table, urls in check.with_urls(document, "presets", "date", "description")
+    }
     lists = check.table(document, "watchlists")
     watchlists = {name: check.strings(lists, name, '["AAPL", "BRK.*"]') for name in lists}
-    return Settings(path, theme, sources, watchlists)
+    return Settings(path, theme, sources, presets, watchlists)
 
 
 @dataclass
@@ -91,6 +108,23 @@ class _Checker:
         value = parent.get(key, {})
         if not isinstance(value, dict):
             self.fail(key, f"{key} must be a table, with a heading in square brackets.")
+        return value
+
+    def with_urls(
+        self, document: Mapping[str, Any], key: str, *others: str
+    ) -> Iterator[tuple[str, Mapping[str, Any], list[str]]]:
+        named = self.table(document, key)
+        for name in named:
+            table = self.table(named, name)
+            self.keys(table, ("urls", *others))
+            if "urls" not in table or not (urls := self.strings(table, "urls", '["day.pcap"]')):
+                self.fail(name, f'{name} needs urls, as in urls = ["udp://233.252.0.1:30101"].')
+            yield name, table, urls
+
+    def text_of(self, parent: Mapping[str, Any], key: str) -> str | None:
+        value = parent.get(key)
+        if value is not None and not isinstance(value, str):
+            self.fail(key, f"{key} must be text in quotes.")
         return value
 
     def strings(self, parent: Mapping[str, Any], key: str, example: str) -> list[str]:

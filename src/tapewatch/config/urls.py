@@ -2,16 +2,18 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 from urllib.parse import parse_qsl, unquote
 
 from msgspec import Struct
 
 from tapewatch.core.errors import UserError, suggest
+from tapewatch.core.inputs import Channel
 
 DEMO = "demo"
 STDIN = "-"
+PRESET = "preset"
+_PRESET = re.compile(r"(preset):([^?]*)(?:\?(.*))?", re.DOTALL)
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)://([^?]*)(?:\?(.*))?", re.DOTALL)
 
 
@@ -20,10 +22,18 @@ class SourceSpec(Struct, frozen=True):
     raw_target: bytes
     """As bytes, since a file's name need not be valid text."""
     options: dict[str, str] = {}
+    password: str | None = None
 
     @property
     def target(self) -> str:
         return os.fsdecode(self.raw_target)
+
+    @property
+    def user(self) -> str:
+        return self.target.rpartition("@")[0]
+
+    def __repr__(self) -> str:
+        return f"{self.scheme}://{self.target}"  # never the password
 
     def allow(self, *names: str) -> None:
         for name in self.options:
@@ -32,30 +42,44 @@ class SourceSpec(Struct, frozen=True):
                     f"A {self.scheme} source has no option {name}. {suggest(name, names)}"
                 )
 
+    def host_and_port(self) -> tuple[str, int]:
+        host, _, port = self.target.rpartition("@")[2].rstrip("/").rpartition(":")
+        if not (host and port.isascii() and port.isdigit() and 0 < int(port[:6]) < 65536):
+            raise UserError(f"{self!r} needs a host and a port from 1 to 65535, as in HOST:30101.")
+        return host.strip("[]"), int(port)
+
+    def number(self, name: str, default: int, least: int, most: int) -> int:
+        text = self.options.get(name, str(default))
+        if not (text.isascii() and text.isdigit() and least <= int(text[:20]) <= most):
+            raise UserError(f"In {self!r}, {name} must be a number from {least:,} to {most:,}.")
+        return int(text)
+
+    def channel(self, address: str) -> Channel:
+        options = self.options
+        if options.get("role", "gap") != "gap":
+            raise UserError(
+                f"In {self!r}, the only role is gap. Leave it out for a real-time line."
+            )
+        label, venue = options.get("line") or None, options.get("venue") or None
+        return Channel(address, label, venue, "role" in options)
+
 
 def parse_source(text: str, folder: Path | None = None) -> SourceSpec:
     """`folder` is where a relative path starts, if not at the working directory."""
     if text == DEMO:
         return SourceSpec(DEMO, b"")
     scheme, target, query = "file", text, ""
-    if url := _URL.fullmatch(text):
+    if url := _URL.fullmatch(text) or _PRESET.fullmatch(text):
         scheme, target, query = url[1], unquote(url[2]), url[3] or ""
     elif re.search(r"\?\w+=", text) and not os.path.lexists(text):
         target, _, query = text.rpartition("?")
+    options = dict(parse_qsl(query, keep_blank_values=True))
+    if scheme != "file" and (re.search("//.*:.*@", text) or "password" in options):
+        raise UserError(
+            f"A {scheme}:// URL must not hold a password, which others on this host could read. "
+            "Set TAPEWATCH_PASSWORD, or the source's password_file."
+        )
     if scheme == "file" and target not in ("", STDIN):
         target = os.path.expanduser(target)  # noqa: PTH111 - Path raises for an unknown user
         target = str(folder / target) if folder else target
-    return SourceSpec(scheme, os.fsencode(target), dict(parse_qsl(query, keep_blank_values=True)))
-
-
-def resolve_sources(
-    typed: Iterable[str], named: Mapping[str, list[str]], folder: Path
-) -> list[SourceSpec]:
-    """A configured name beats a file of that name, which `./name` still reaches."""
-    specs = []
-    for text in typed:
-        if text in named:
-            specs += [parse_source(url, folder) for url in named[text]]
-        else:
-            specs.append(parse_source(text))
-    return specs
+    return SourceSpec(scheme, os.fsencode(target), options)

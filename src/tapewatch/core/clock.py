@@ -67,7 +67,7 @@ def full_time(time: int, zone: str, digits: int = 0) -> str:
 
 def pick_time(clock: Clock, received: int | None, sent: int | None) -> int | None:
     """The time on `clock`. Where the source has no receive clock, that is the sender's."""
-    return received if clock == "received" and received else sent
+    return (received if clock == "received" and received else sent) or None
 
 
 def format_span(span: int) -> str:

@@ -11,6 +11,8 @@ class Channel(Struct, frozen=True, cache_hash=True, array_like=True, gc=False):
     address: str
     label: str | None = None
     venue: str | None = None
+    replays: bool = False
+    """The user said that it carries retransmissions."""
 
     @property
     def name(self) -> str:
@@ -48,9 +50,11 @@ class Packets(Struct, gc=False):
 
 
 class Tick(Struct):
-    """Time passed with no packet."""
+    """Every packet up to `time` has been handed on."""
 
     time: int
+    wall: int | None = None
+    """The time now, on a live source. It is later than `time` while we are behind."""
 
 
 class Skipped(Struct):
@@ -85,4 +89,24 @@ class Ended(Struct):
     channels: list[Channel]
 
 
-Input = Packets | Tick | Skipped | Drops | Damage | Remark | Ended
+class Connected(Struct):
+    connection: int
+    time: int
+
+
+class Received(Struct):
+    connection: int
+    time: int
+    data: bytes
+
+
+class Closed(Struct):
+    """A connection ended, or could not be made."""
+
+    connection: int
+    time: int
+    why: str
+
+
+Traffic = Connected | Received | Closed
+Input = Packets | Tick | Skipped | Drops | Damage | Remark | Ended | Traffic

@@ -5,9 +5,14 @@ import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_BETWEEN_SYMBOLS = re.compile(rf"[,;\n]|\s+(?![\s+-]|{_MONTH}[\d*])")
+
 
 def split_symbols(text: str) -> list[str]:
-    return list(dict.fromkeys(re.findall(r"[^\s,;]+", text)))
+    """Blanks part symbols too, but not a contract's name from its month or its legs."""
+    parts = (" ".join(part.split()) for part in _BETWEEN_SYMBOLS.split(text))
+    return list(dict.fromkeys(filter(None, parts)))
 
 
 def is_pattern(text: str) -> bool:

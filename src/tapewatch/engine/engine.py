@@ -4,15 +4,21 @@ from collections import Counter
 
 from tapewatch.api import registry
 from tapewatch.api.feed import Context, Receiver
+from tapewatch.api.session import Session
+from tapewatch.capture.link import SNAPPED
+from tapewatch.core.clock import SECOND
 from tapewatch.core.errors import UserError
 from tapewatch.core.inputs import (
     Channel,
+    Closed,
+    Connected,
     Cut,
     Damage,
     Drops,
     Ended,
     Input,
     Packets,
+    Received,
     Remark,
     Skipped,
     Tick,
@@ -38,9 +44,11 @@ class Engine:
         """With `count`, `take` raises `Enough` once that many messages are applied."""
         self.health = Health(Transcript(transcript, count))
         self.market = Market(Tape(tape_cap))
-        context = Context(self.health, self.market, forced=feed is not None)
+        self.context = context = Context(self.health, self.market, forced=feed is not None)
         kinds = map(registry.load_feed, [feed] if feed else registry.feed_names())
         self.feeds = {kind.name: kind(context) for kind in kinds}
+        self.sessions: list[Session] = []
+        """By the number of their connection."""
         self.packets = 0
         self.damage: list[str] = []
         self.refused: Counter[str] = Counter()
@@ -54,12 +62,26 @@ class Engine:
         streams = self.health.streams
         return self.feeds[streams[0].identity.feed].zone if streams else "UTC"
 
+    @property
+    def found_feed(self) -> bool:
+        return bool(self._receivers)
+
+    def finish(self, whole: bool) -> None:
+        """`whole` says that the source has ended, rather than that we stopped reading it."""
+        for feed in self.feeds.values():
+            feed.finish()
+        self.health.finish(whole)
+
     def take(self, item: Input) -> None:
         match item:
             case Packets():
                 self._take_packets(item)
-            case Tick(time):
-                self.health.advance(time)
+            case Tick(time, wall):
+                self._move_clock(time)
+                for session in self.sessions:
+                    session.tick(wall or time)
+            case Connected() | Received() | Closed():
+                self.sessions[item.connection].take(item)
             case Skipped(counts):
                 self.packets += sum(counts.values())
                 self.health.ignored.update(counts)
@@ -80,15 +102,23 @@ class Engine:
             )
         found = self.health.ignored + self.health.undecodable
         kinds = "; ".join(f"{kind}: {count:,}" for kind, count in found.most_common(6))
+        advice = "`tapewatch feeds` lists what we read."
+        if found[SNAPPED] > found.total() / 2:
+            advice = "Capture whole packets, as with tcpdump -s 0."
         return UserError(
             f"{source} holds no feed that we read. Passed over {counted(self.packets, 'packet')} "
-            f"({kinds}). `tapewatch feeds` lists what we read."
+            f"({kinds}). {advice}"
         )
+
+    def _move_clock(self, time: int) -> None:
+        health = self.health
+        health.now = time
+        # No timer is ever set over a second ahead, unless the clock has stepped back.
+        if not time < health.due <= time + SECOND:
+            health.advance(time)
 
     def _take_packets(self, packets: Packets) -> None:
         health, receivers = self.health, self._receivers
-        if packets.times[0] < health.now:
-            health.wake_at(0)  # the clock stepped back, so the timers are set anew
         time = health.now
         taken = 0
         try:
@@ -103,6 +133,7 @@ class Engine:
         finally:
             self.packets += taken
             health.now = time
+        self._move_clock(time)
 
     def _detect(self, channel: Channel, payload: bytes) -> Receiver | None:
         name = None

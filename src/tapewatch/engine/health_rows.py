@@ -50,10 +50,9 @@ def stream_view(health: Health, stream: Stream) -> StreamView:
         last=stream.next - 1 if numbered else None,
         messages=stream.applied,
         missing=stream.ledger.missing,
-        early=stream.early,
         joined_late=stream.started and stream.joined_late,
-        resets=int(stream.follows is not None),
-        gap_count=len(stream.ledger.gaps),
+        resets=int(stream.follows is not None and not stream.stray),
+        gap_count=len(stream.ledger.lacking) + len(stream.ledger.filled),
         gaps_forgotten=stream.ledger.forgotten,
         state="over" if stream.retired else "stale" if stream.stale else "ok",
         silence=max(health.now - stream.heard, 0),
@@ -73,14 +72,16 @@ def _line_view(health: Health, stream: Stream, line: Line) -> LineView:
         address=line.channel.address,
         packets=line.packets,
         messages=line.messages,
-        missed=line.missed(stream.first, end) if stream.started else 0,
+        missed=line.missed(stream.first, end) if line.next >= 0 and stream.started else 0,
         duplicates=line.duplicates,
         silence=silence,
         longest_silence=max(line.longest_silence, silence),
-        silent=quiet and not over,
+        silent=quiet and not over and not line.replays,
         rate=line.rate.latest,
+        lag=None if line.lag is None else round(line.lag),
+        replays=line.replays,
     )
 
 
-def _by_name(line: LineView) -> tuple[int, str]:
-    return len(line.name), line.name
+def _by_name(line: LineView) -> tuple[bool, int, str]:
+    return line.replays, len(line.name), line.name

@@ -7,9 +7,9 @@ from tapewatch.core.clock import Clock, format_span, pick_time
 from tapewatch.core.price import format_price
 from tapewatch.core.text import counted
 from tapewatch.engine.engine import Engine
-from tapewatch.market.book import Book
+from tapewatch.market.book import HALTS, Book
 from tapewatch.market.instrument import CARRIED, Instrument
-from tapewatch.market.tape import BROKEN, Trade
+from tapewatch.market.tape import BROKEN, RAW_CONDITION, Trade
 from tapewatch.market.trust import LIKELY, Judge
 from tapewatch.views.rows import Detail, QuoteRow, StatusRow, TradeRow
 
@@ -31,24 +31,26 @@ def needs_status_row(it: Instrument) -> bool:
     return True
 
 
-def status_order(it: Instrument) -> tuple[bool, bool, int, str]:
+def status_order(it: Instrument) -> tuple[bool, bool, bool, int, str]:
     """Real symbols before test ones, halts before restrictions, and the newest halt first."""
     trading = it.status == "trading"
     news = it.since if it.since and it.since_exact and not trading else 0
-    return it.test, trading, -news, it.symbol
+    return it.test, it.status not in HALTS, trading, -news, it.label
 
 
 def trade_row(instrument: Instrument, trade: Trade, clock: Clock) -> TradeRow:
     stream, traits = instrument.book.stream, instrument.book.traits
+    raw = trade.flags >> RAW_CONDITION & 0xFF
     return TradeRow(
         venue=stream.venue,
         feed=stream.identity.feed,
         symbol=instrument.symbol,
+        name=instrument.name,
         time=pick_time(clock, trade.received, trade.sent),
         price=format_price(trade.price, traits.decimals),
         size=trade.size,
         id=str(trade.id),
-        conditions=flag_names(trade.flags, traits.conditions),
+        conditions=flag_names(trade.flags, traits.conditions) + [chr(raw)] * bool(raw),
         broken=bool(trade.flags & BROKEN),
         seq=trade.seq,
         row=trade.row,
@@ -78,6 +80,7 @@ class MarketRows:
             venue=book.stream.venue,
             feed=book.stream.identity.feed,
             symbol=it.symbol,
+            name=it.name,
             status=it.status,
             trust=judge.quote(it),
             last_trust=judge.last(it),
@@ -89,7 +92,8 @@ class MarketRows:
             last=_price(it.last, decimals),
             last_size=None if it.last is None else it.last_size,
             volume=it.volume if traded else None,
-            volume_complete=traded and judge.complete,
+            volume_complete=judge.volume_is_complete(it),
+            trades_complete=judge.complete,
             trades=it.trades if traded else None,
             updated=pick_time(self._clock, it.changed_received, it.changed_sent),
             age=self._now - it.changed_received if it.changed_received else None,
@@ -98,6 +102,7 @@ class MarketRows:
             last_likely=judge.chance(it, it.last_seq) >= LIKELY,
             restricted=it.restricted,
             test=it.test,
+            inactive=it.inactive,
             quote_row=_row(max(it.bid_row, it.ask_row)),
         )
 
@@ -107,6 +112,7 @@ class MarketRows:
             venue=book.stream.venue,
             feed=book.stream.identity.feed,
             symbol=it.symbol,
+            name=it.name,
             status=it.status,
             code=it.status_code,
             reason=it.status_reason,
@@ -125,7 +131,7 @@ class MarketRows:
             words.append(f"short-sale test ({test.why or 'in force'})")
             if row.only_restricted:
                 row.since, row.since_exact, row.row = test.sent, test.exact, test.row
-                began = test.received
+                began, row.trust = test.received, self.judge(book).value(test.seq)
         row.why = "; ".join(filter(None, words))
         # `since` is on the exchange's clock, which can be far from ours.
         row.lasted = self._now - began if began else None

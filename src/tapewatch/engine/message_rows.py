@@ -1,6 +1,6 @@
 """Transcript entries as decoded rows and field trees, for the screen and `dump` alike."""
 
-from tapewatch.api.feed import Feed
+from tapewatch.api.feed import Feed, Span
 from tapewatch.engine.engine import Engine
 from tapewatch.health.transcript import Entry, Note
 from tapewatch.views.messages import Inspection, MessageRow
@@ -12,47 +12,48 @@ class MessageRows:
 
     def rows(self, entry: Entry, zone: str | None = None) -> list[MessageRow]:
         """Given a zone, each row gets its summary too."""
-        number, feed = entry.stream, self._feed(entry)
-        stream = None if number is None else self._engine.health.streams[number]
-        name = stream.identity.name if stream else None
-        line = entry.channel.name if entry.channel else None
+        feed = self._feed(entry)
+        stream = None if entry.stream is None else self._engine.health.numbered[entry.stream]
+        head = (
+            entry.venue if isinstance(entry, Note) else stream.venue if stream else None,
+            feed.name,
+            stream.identity.name if stream else None,
+            entry.channel.name if entry.channel else None,
+        )
         received = entry.time or None
-        if isinstance(entry, Note):
-            head = entry.row, entry.venue, feed.name, name, line, entry.seq, received
-            return [MessageRow(*head, None, entry.kind, None, {}, entry.text, entry.text)]
-        assert stream is not None
-        rows = []
-        spans = feed.spans(entry.packet)[entry.skip : entry.skip + entry.count]
-        for index, span in enumerate(spans):
-            message = feed.decode(entry.packet, span)
-            rows.append(
+        if isinstance(entry, Note) and entry.kind != "session":
+            text = entry.text
+            return [
                 MessageRow(
-                    row=entry.row + index,
-                    venue=stream.venue,
-                    feed=feed.name,
-                    stream=name,
-                    line=line,
-                    seq=entry.seq + index,
-                    received=received,
-                    sent=message.sent,
-                    type=message.type,
-                    symbol=message.symbol,
-                    fields=message.fields,
-                    problem=message.problem,
-                    summary=feed.summarise(message, zone) if zone else "",
+                    entry.row, *head, entry.seq, received, None, entry.kind, None, {}, text, text
                 )
+            ]
+        names = self._engine.market.by_stream[stream].names if stream else {}
+        context = 0 if isinstance(entry, Note) else entry.context
+        messages = feed.decode_run(entry.packet, self._spans(entry), context)
+        return [
+            MessageRow(
+                *(entry.row + index, *head, entry.seq + index if entry.seq else None, received),
+                *(message.sent, message.type, message.symbol, message.fields, message.problem),
+                summary=feed.summarise(message, zone) if zone else "",
+                name=names.get(message.symbol or ""),
             )
-        return rows
+            for index, message in enumerate(messages)
+        ]
 
     def inspect(self, entry: Entry, row: int, zone: str) -> Inspection:
         feed, packet = self._feed(entry), bytes(entry.packet)
-        if isinstance(entry, Note):
+        if isinstance(entry, Note) and entry.kind != "session":
             return Inspection(row, packet, feed.inspect(packet, None, zone) if packet else [])
-        span = feed.spans(packet)[entry.skip + row - entry.row]
+        span = self._spans(entry)[row - entry.row]
         return Inspection(row, packet, feed.inspect(packet, span, zone), span)
+
+    def _spans(self, entry: Entry) -> list[Span]:
+        skip = 0 if isinstance(entry, Note) else entry.skip
+        return self._feed(entry).spans(entry.packet)[skip : skip + entry.count]
 
     def _feed(self, entry: Entry) -> Feed:
         engine = self._engine
         if isinstance(entry, Note):
             return engine.feeds[entry.feed]
-        return engine.feeds[engine.health.streams[entry.stream].identity.feed]
+        return engine.feeds[engine.health.numbered[entry.stream].identity.feed]

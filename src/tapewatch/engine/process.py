@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,12 +15,11 @@ from platformdirs import user_cache_path, user_log_path
 
 from tapewatch.core.errors import UserError
 from tapewatch.engine.answers.paging import Sliced
-from tapewatch.engine.runner import REST
 from tapewatch.engine.server import Server
 from tapewatch.views.link import Inbox, frame
 from tapewatch.views.requests import Crashed, Job, Poll, Refused, Reply, Started
 
-_ANSWER_SLICE = 0.004
+_ANSWER_SLICE = 0.002
 """Seconds of work for the screen before the source gets its turn."""
 
 _jobs = msgpack.Decoder(Job)
@@ -35,12 +35,13 @@ class _Peer:
         self.outbox = b""
         self._connection = connection
 
-    def exchange(self, timeout: float | None) -> None:
-        sending = [self._connection] if self.outbox else []
-        readable, writable, _ = select.select([self._connection], sending, [], timeout)
+    def exchange(self, timeout: float | None, wake_on: Sequence[int] = ()) -> None:
+        own = self._connection.fileno()
+        sending = [own] if self.outbox else []
+        readable, writable, _ = select.select([own, *wake_on], sending, [], timeout)
         if writable:
             self.outbox = self.outbox[self._connection.send(self.outbox) :]
-        if readable:
+        if own in readable:
             if not (data := self._connection.recv(65536)):
                 raise ConnectionResetError
             self.inbox.add(data)
@@ -83,8 +84,11 @@ def _serve(peer: _Peer) -> None:
             answer = None
         if busy or answer is not None:
             peer.exchange(0)
+        elif server.runner.done or server.runner.pacer.paused:
+            peer.exchange(None)
         else:
-            peer.exchange(None if server.runner.done or server.runner.pacer.paused else REST)
+            descriptors, seconds = server.runner.source.rest()
+            peer.exchange(seconds, descriptors)
 
 
 def _work_on(answer: Sliced[Reply], seconds: float) -> Reply | None:

@@ -15,25 +15,33 @@ from tapewatch.health.transcript import Enough
 from tapewatch.views.requests import Job
 
 TOO_FAR_BEHIND = 2 * SECOND
-REST = 0.005
-"""Seconds to wait when a step found nothing to do."""
-
 _REFUSE_AFTER = 100_000
 
 
-def open_source(specs: list[SourceSpec]) -> Source:
+def open_source(engine: Engine, specs: list[SourceSpec]) -> Source:
+    """Give each feed the URLs of its sessions, and one source all the rest."""
+    owners = {scheme: feed for feed in engine.feeds.values() for scheme in feed.schemes}
+    sessions = [spec for spec in specs if spec.scheme in owners]
+    specs = [spec for spec in specs if spec.scheme not in owners]
     kinds = {spec.scheme: registry.load_source(spec.scheme) for spec in specs}
     if len(kinds) > 1:
         raise UserError(
             f"{' and '.join(kinds)} sources run on different clocks. Open them one at a time."
         )
+    if sessions and not any(kind.connects for kind in kinds.values()):
+        raise UserError(
+            f"{sessions[0].scheme}:// only mends a live feed. Name its udp:// lines or preset too."
+        )
+    for number, spec in enumerate(sessions):
+        engine.sessions.append(owners[spec.scheme].open_session(spec, number))
     return kinds[specs[0].scheme](specs)
 
 
 class Runner:
     def __init__(self, engine: Engine, job: Job, source: Source | None = None) -> None:
         self.engine = engine
-        self.source = source or open_source(job.sources)
+        self.source = source or open_source(engine, job.sources)
+        engine.context.live = self.source.live
         self.pacer = Pacer(None if self.source.live else job.speed)
         self.done = False
         self._duration = job.duration
@@ -53,14 +61,18 @@ class Runner:
         return (self.behind or 0) > TOO_FAR_BEHIND
 
     def step(self) -> bool:
-        """Do a slice of work. False if there was none to do."""
+        """Do a slice of work. False if it is time to rest."""
         if self.done or self.pacer.paused:
             return False
         try:
-            return self._step()
+            busy = self._step()
         except Enough:
             self.stop()
             return True
+        requests = self.engine.context.requests
+        while requests and not self.done:
+            self.source.perform(requests.pop(0))
+        return self.source.backlog if self.source.live else busy
 
     def stop(self, whole: bool = False) -> None:
         """`whole` says that the source has ended, rather than that we stopped reading it."""
@@ -68,11 +80,15 @@ class Runner:
         self.source.close()
         try:
             if self.engine.health.transcript.room > 0:
-                self.engine.health.finish(whole)
+                self.engine.finish(whole)
         except Enough:
             pass
-        if not self.engine.health.streams and (whole or self.engine.packets):
+        if self.engine.found_feed:
+            return
+        if whole or self.engine.packets:
             raise self.engine.refusal(self.source.name)
+        if self.source.live and not self.source.simulated:
+            raise UserError(self.source.silence())
 
     def _step(self) -> bool:
         if not self._pending:
@@ -96,9 +112,10 @@ class Runner:
             if played < len(packets.times):
                 self._pending.appendleft(item.cut(played))
                 break
-            if last:
+            if last and self._end is not None:
+                self.engine.take(Tick(self._end))
                 self.stop()
-        if self.engine.refused.total() > _REFUSE_AFTER and not self.engine.health.streams:
+        if self.engine.refused.total() > _REFUSE_AFTER and not self.engine.found_feed:
             self.stop()  # a whole day of another feed need not be read to be refused
         return busy
 

@@ -83,8 +83,10 @@ class Server:
     def _summary(self) -> Summary:
         health, source, books = self.engine.health, self.runner.source, self.engine.market.books()
         messages = sum(stream.applied for stream in health.streams)
-        losses = [(s, s.ledger.latest_loss) for s in health.streams if s.ledger.latest_loss]
-        latest = max(losses, key=lambda loss: loss[1].row, default=None)
+        losses = [(s, s.ledger.lacking[-1]) for s in health.streams if s.ledger.lacking]
+        latest = max(
+            losses, key=lambda loss: (loss[1].outcome != "healed", loss[1].row), default=None
+        )
         streams = sorted(health.streams, key=lambda stream: (stream.retired, stream.venue))
         return Summary(
             source=source.name,
@@ -103,10 +105,12 @@ class Server:
             drops=health.drops.total,
             behind=self.runner.behind,
             missing=sum(stream.ledger.missing for stream in health.streams),
-            spoiled=sum(stream.spoiled for stream in health.streams),
+            unhealed=sum(s.ledger.missing - s.ledger.healed + s.spoiled for s in health.streams),
             latest_loss=gap_view(health, *latest) if latest else None,
             undecodable=health.undecodable.total(),
             streams=[stream_view(health, stream) for stream in streams[:_STREAMS_SHOWN]],
+            sessions=[session.view() for session in self.engine.sessions],
+            notices=source.notices(),
             damage=self.engine.damage[:_STREAMS_SHOWN],
             remarks=[*health.remarks, *filter(None, [self.journal.problem])],
         )

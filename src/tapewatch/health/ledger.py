@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from collections import deque
+from heapq import merge
+from operator import attrgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -10,25 +12,27 @@ from msgspec.structs import replace
 from tapewatch.core.inputs import Drops
 from tapewatch.health.line import Segment
 
-Outcome = Literal["lost", "late"]
+Outcome = Literal["open", "lost", "healed", "late", "recovered"]
 Cause = Literal["host", "upstream", "unknown"]
 
 NO_DOUBT = -1
 GAPS_KEPT = 100_000
 _GAPS_SUMMED = 64
 
+_first, _last = attrgetter("first"), attrgetter("last")
+
 
 class Gap(Struct, gc=False):
     first: int
     last: int
-    since: int
+    since: int = 0
     """When the message before it came."""
-    time: int
+    time: int = 0
     """When it showed."""
-    offset: int | None
-    end_offset: int | None
-    live_lines: int
-    row: int
+    offset: int | None = None
+    end_offset: int | None = None
+    live_lines: int = 0
+    row: int = 0
     outcome: Outcome = "lost"
 
     @property
@@ -68,77 +72,110 @@ class HostDrops:
 
 
 class Ledger:
+    """Both lists are in sequence order, and no two entries overlap."""
+
     def __init__(self) -> None:
-        self.gaps: list[Gap] = []
-        """In sequence order. No two overlap."""
+        self.lacking: list[Gap] = []
+        """Open, lost and healed gaps: their messages have not come."""
+        self.filled: list[Gap] = []
         self.missing = 0
+        self.healed = 0
+        """Of the missing messages, those whose effect a snapshot has since restored."""
         self.forgotten = 0
         """Old entries that made room for new ones. Their messages stay in `missing`."""
-        self.highest_missing = NO_DOUBT
-        self.latest_loss: Gap | None = None
         self._highest_forgotten = NO_DOUBT
+        self._healed_through = NO_DOUBT
+
+    @property
+    def highest_missing(self) -> int:
+        return self.lacking[-1].last if self.lacking else self._highest_forgotten
+
+    def gaps(self, newest: int = GAPS_KEPT) -> list[Gap]:
+        return list(merge(self.lacking[-newest:], self.filled[-newest:], key=_first))
 
     def add(self, gap: Gap) -> None:
         self.missing += gap.count
-        self.highest_missing = gap.last
-        self.gaps.append(gap)
-        self._join(len(self.gaps) - 1)
-        self.latest_loss = self.gaps[-1]
-        if len(self.gaps) > GAPS_KEPT:
-            old = self.gaps[: GAPS_KEPT // 10]
-            del self.gaps[: len(old)]
-            self.forgotten += len(old)
-            lost = (gap.last for gap in old if gap.outcome == "lost")
-            self._highest_forgotten = max(lost, default=self._highest_forgotten)
+        if forgotten := self._insert(self.lacking, gap):
+            self._highest_forgotten = forgotten.last
 
-    def lacks(self, seq: int, end: int) -> bool:
-        return self._first_lost(seq, end) is not None
+    def between(self, seq: int, end: int) -> list[Gap]:
+        """The gaps that lack any of the sequences from `seq` up to `end`."""
+        if seq >= end:
+            return []
+        start = bisect_left(self.lacking, seq, key=_last)
+        return self.lacking[start : bisect_left(self.lacking, end, start, key=_first)]
 
-    def fill(self, segment: Segment) -> list[tuple[int, int]]:
-        """Mark as late whatever the segment brings, and return those runs as (first, count)."""
+    def fill(self, segment: Segment, outcome: Outcome) -> list[tuple[int, int]]:
+        """Strike off whatever the segment brings, and return those runs as (first, count)."""
         seq, end = segment.seq, segment.seq + segment.count
         runs = []
-        while (index := self._first_lost(seq, end)) is not None:
-            late = self.gaps[index]
-            if late.last >= end:
-                self.gaps.insert(index + 1, replace(late, first=end, offset=segment.end_offset))
-                late.last, late.end_offset = end - 1, segment.end_offset
-            if late.first < seq:
-                self.gaps.insert(index, replace(late, last=seq - 1, end_offset=segment.offset))
-                late.first, late.offset = seq, segment.offset
-                index += 1
-            late.outcome = "late"
-            self.missing -= late.count
-            runs.append((late.first, late.count))
-            self._join(index + 1)
-            self._join(index)
-        if runs:
-            lost = (gap for gap in reversed(self.gaps) if gap.outcome == "lost")
-            self.latest_loss = latest = next(lost, None) if self.missing else None
-            self.highest_missing = latest.last if latest else self._highest_forgotten
+        for gap in self.between(seq, end):
+            self._cut_out(gap, seq, end, segment.offset, segment.end_offset)
+            self.missing -= gap.count
+            self.healed -= gap.count * (gap.outcome == "healed")
+            gap.outcome = outcome
+            runs.append((gap.first, gap.count))
+            self._insert(self.filled, gap)
         return runs
+
+    def give_up(self, seq: int, end: int) -> None:
+        """Nobody is asking for these any more."""
+        for gap in self.between(seq, end):
+            if gap.outcome == "open":
+                self._cut_out(gap, seq, end, None, None)
+                gap.outcome = "lost"
+                self._healed_through = min(self._healed_through, gap.first - 1)
+                self._insert(self.lacking, gap)
+
+    def heal(self, through: int) -> None:
+        """Every value is known as of this sequence."""
+        for gap in self.between(self._healed_through + 1, through + 1):
+            if gap.outcome == "lost" and gap.last <= through:
+                gap.outcome = "healed"
+                self.healed += gap.count
+        self._healed_through = max(self._healed_through, through)
+
+    def needs_healing(self) -> bool:
+        unhealed = self.between(self._healed_through + 1, self.highest_missing + 1)
+        return any(gap.outcome == "lost" for gap in unhealed)
 
     def missing_after(self, seq: int) -> int:
         """At most how many messages after `seq` never came."""
         total = 0
-        for gap in reversed(self.gaps[-_GAPS_SUMMED:]):
-            if gap.last < seq:
+        for gap in reversed(self.lacking[-_GAPS_SUMMED:]):
+            if gap.last <= seq:
                 return total
-            total += gap.count if gap.outcome == "lost" else 0
+            total += gap.count
         return self.missing
 
-    def _first_lost(self, seq: int, end: int) -> int | None:
-        index = bisect_left(self.gaps, seq, key=lambda gap: gap.last)
-        while seq < end and index < len(self.gaps) and self.gaps[index].first < end:
-            if self.gaps[index].outcome == "lost":
-                return index
-            index += 1
-        return None
+    def _cut_out(
+        self, gap: Gap, seq: int, end: int, offset: int | None, end_offset: int | None
+    ) -> None:
+        """Shrink the gap to its part in that range, and leave only the rest of it in the list."""
+        rest = []
+        if gap.first < seq:
+            rest.append(replace(gap, last=seq - 1, end_offset=offset))
+            gap.first, gap.offset = seq, offset
+        if gap.last >= end:
+            rest.append(replace(gap, first=end, offset=end_offset))
+            gap.last, gap.end_offset = end - 1, end_offset
+        index = bisect_left(self.lacking, gap.first, key=_last)
+        self.lacking[index : index + 1] = rest
 
-    def _join(self, index: int) -> None:
-        """Make one entry of this and the one before, if they touch and ended alike."""
-        if 0 < index < len(self.gaps):
-            before, gap = self.gaps[index - 1 : index + 1]
-            if before.last + 1 == gap.first and before.outcome == gap.outcome:
-                before.last, before.end_offset = gap.last, gap.end_offset
-                del self.gaps[index]
+    def _insert(self, gaps: list[Gap], gap: Gap) -> Gap | None:
+        """Entries that touch and ended alike become one. Returns the last one forgotten, if any."""
+        index = bisect_left(gaps, gap.first, key=_first)
+        gaps.insert(index, gap)
+        for at in (index + 1, index):
+            if 0 < at < len(gaps):
+                before, after = gaps[at - 1 : at + 1]
+                if before.last + 1 == after.first and before.outcome == after.outcome:
+                    before.last, before.end_offset = after.last, after.end_offset
+                    del gaps[at]
+        if len(gaps) <= GAPS_KEPT:
+            return None
+        count = GAPS_KEPT // 10
+        last = gaps[count - 1]
+        del gaps[:count]
+        self.forgotten += count
+        return last

@@ -2,13 +2,18 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from tapewatch.core.inputs import Channel
 from tapewatch.health.rate import Rate
 
+if TYPE_CHECKING:
+    from tapewatch.health.stream import Stream
+
 _HOLES_KEPT = 10_000
+_LAG_SAMPLES = 64
 
 
 class Segment(Struct, gc=False):
@@ -32,12 +37,20 @@ class Line:
     offer: Callable[[Segment], None]
     """Where the feed hands in this line's segments. The router sets it."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, restarts: int = 0, replays: bool = False) -> None:
         self.channel = channel
+        self.restarts = restarts
+        self.replays = replays
+        """It carries retransmissions, so it misses nothing by being quiet."""
         self.forget()
 
     def forget(self) -> None:
+        self.stream: Stream | None = None
+        """None until it is known which stream the line carries."""
+        self.lag: float | None = None
+        """A running mean of how much later than another line it brings a packet."""
         self.packets = 0
+        self._replayed = 0
         self.rate = Rate()
         self.duplicates = 0
         self.mismatches = 0
@@ -52,7 +65,7 @@ class Line:
 
     @property
     def messages(self) -> int:
-        return self.next - self.low - self._absent
+        return self.next - self.low - self._absent + self._replayed
 
     @property
     def ended(self) -> bool:
@@ -68,9 +81,26 @@ class Line:
                 absent -= stop - start - max(min(stop, end) - max(start, first), 0)
         return absent + outside
 
+    def lacks(self, seq: int) -> bool:
+        index = bisect_right(self._holes, seq, key=lambda hole: hole[1])
+        return index < len(self._holes) and self._holes[index][0] <= seq
+
+    def time_against(self, first: "Line", later: int) -> None:
+        self.lag = later if self.lag is None else self.lag + (later - self.lag) / _LAG_SAMPLES
+        first.lag = -later if first.lag is None else first.lag - (later + first.lag) / _LAG_SAMPLES
+
+    def hear(self, time: int) -> None:
+        if self.heard and not self.ended:
+            self.longest_silence = max(self.longest_silence, time - self.heard)
+        self.heard = time
+
+    def note_replay(self, segment: Segment) -> None:
+        self.hear(segment.time)
+        self._replayed += segment.count
+
     def note(self, seq: int, end: int, time: int) -> None:
-        if time - self.heard > self.longest_silence and self.packets and not self.ended:
-            self.longest_silence = time - self.heard
+        if time - self.heard > self.longest_silence:
+            self.hear(time)
         self.heard = time
         self.packets += 1
         if seq == self.next:

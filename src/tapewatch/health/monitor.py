@@ -1,4 +1,4 @@
-"""All streams: which line belongs to which, which stream succeeds which, and their timers."""
+"""All streams: which line belongs to which, and their timers."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -9,8 +9,10 @@ from msgspec import Struct
 from tapewatch.core.clock import NEVER, SECOND
 from tapewatch.core.inputs import Channel
 from tapewatch.health.line import Line, Segment
+from tapewatch.health.sequencer import FIRST_SEQUENCE
 from tapewatch.health.shared import Shared
 from tapewatch.health.stream import Handler, Identity, Stream
+from tapewatch.health.succession import Succession
 from tapewatch.health.transcript import Note, Transcript
 from tapewatch.health.trial import Split, Trial
 
@@ -29,29 +31,39 @@ class Claim(Struct):
 class Health(Shared):
     def __init__(self, transcript: Transcript) -> None:
         super().__init__(transcript)
-        self.streams: list[Stream] = []
+        self.numbered: list[Stream] = []
+        """Every stream there ever was, by its number."""
         self.finished = False
+        self.each_second: list[Callable[[], None]] = []
         self._lines: dict[tuple[Channel, Identity], Line] = {}
         self._claims: dict[Line, Claim] = {}
+        self._restarts: dict[Identity, int] = {}
+        self._successions: list[Succession] = []
         self._trials: list[Trial] = []
-        self._unread: dict[Channel, int] = {}
         self._second = 0
+
+    @property
+    def streams(self) -> list[Stream]:
+        return [stream for stream in self.numbered if not stream.void]
 
     def line(self, channel: Channel, claim: Claim, time: int) -> Line | None:
         """The line to offer this channel's segments on. None once there are too many."""
         key = channel, claim.identity
         if key not in self._lines and len(self._lines) < MOST_LINES:
-            line = self._lines[key] = Line(channel)
-            self._claims[line] = claim
-            self._place(line, time, after=-1)
+            self._new_line(channel, claim, time, self._restarts.get(claim.identity, 0))
         return self._lines.get(key)
 
+    def restart(self, old: Line, time: int) -> Line:
+        """This line's numbering has begun anew. The first line to say so makes the reset."""
+        claim = self._claims[old]
+        latest = self._restarts.get(claim.identity, 0)
+        self._restarts[claim.identity] = latest = max(latest, old.restarts + 1)
+        return self._new_line(old.channel, claim, time, latest)
+
     def unreadable(self, note: Note, kind: str) -> None:
-        """Count and show a packet whose place in its stream is unknown."""
+        """Count and show a packet that cannot be read whole."""
         self.undecodable[kind] += 1
         self.transcript.add_note(note)
-        if note.channel:
-            self._unread[note.channel] = self._packets_on(note.channel)
 
     def advance(self, now: int) -> None:
         """Move the clock, and run the timers that are due."""
@@ -60,16 +72,17 @@ class Health(Shared):
         self.due = (second + 1) * SECOND
         for trial in self._trials.copy():
             if trial in self._trials and (deadline := trial.deadline) is not None:
-                if now >= deadline:
+                if now >= deadline or second < self._second - 1:
                     trial.force()
                 else:
                     self.wake_at(deadline)
-        for stream in self.streams:
-            stream.expire(now)
+        for stream in self.numbered:
+            if not stream.void:
+                stream.settle_leaps()
+                stream.expire(now)
         if second != self._second:
-            self._sample_rates(second - self._second)
+            self._turn_second(second - self._second)
             self._second = second
-            self._undo_false_resets()
 
     def end_channels(self, channels: Iterable[Channel]) -> None:
         ended = set(channels)
@@ -83,27 +96,42 @@ class Health(Shared):
         while trial := next((trial for trial in self._trials if trial.segments), None):
             trial.force()
         for stream in self.streams:
+            stream.ask_for = None
             stream.start()
-            if whole:
-                stream.expire(NEVER)
-                stream.drop_wild()
-                if self._ends_unread(stream):
-                    stream.spoil(stream.high)
-        self._undo_false_resets()
+            stream.settle_leaps(ended=whole)
+            stream.ledger.give_up(FIRST_SEQUENCE, stream.high)
+            stream.expire(NEVER if whole else self.now)
+        for work in self.each_second:
+            work()
         self.finished = whole
 
-    def _packets_on(self, channel: Channel) -> int:
-        return sum(line.packets for line in self._claims if line.channel == channel)
+    def _turn_second(self, seconds: int) -> None:
+        for stream in self.numbered:
+            if stream.retired and stream.is_silent(stream.heard):
+                continue
+            stream.rate.sample(stream.applied, seconds)
+            stream.heard = min(stream.heard, self.now)  # the clock may have stepped back
+            for line in stream.lines:
+                line.rate.sample(line.messages, seconds)
+                line.heard = line.heard if line.ended else min(line.heard, self.now)
+        for work in self.each_second:
+            work()
 
-    def _ends_unread(self, stream: Stream) -> bool:
-        """Was each line's last packet unreadable, so that no later one can show what it held?"""
-        live = [line.channel for line in stream.lines if line.next >= stream.high]
-        return bool(live) and all(self._unread.get(c) == self._packets_on(c) for c in live)
+    def _new_line(self, channel: Channel, claim: Claim, time: int, restarts: int) -> Line:
+        line = self._lines[channel, claim.identity] = Line(channel, restarts)
+        self._claims[line] = claim
+        self._place(line, time, after=-1)
+        return line
 
     def _place(self, line: Line, time: int, after: int) -> None:
         """Find the line's stream among those numbered above `after`, or open one."""
         claim = self._claims[line]
-        named = (s for s in self.streams[after + 1 :] if s.identity == claim.identity)
+        named = (
+            stream
+            for stream in self.numbered[after + 1 :]
+            if (stream.identity, stream.restarts) == (claim.identity, line.restarts)
+            and not stream.void
+        )
         if (stream := next(named, None)) is None:
             self._attach(line, self._open(line, time))
         elif line.channel.label:
@@ -115,15 +143,15 @@ class Health(Shared):
     def _attach(self, line: Line, stream: Stream) -> None:
         if line not in stream.lines:
             stream.lines.append(line)
-        line.offer = stream.accept
+        line.stream, line.offer = stream, stream.accept
 
     def _settle(self, trial: Trial, same: bool) -> None:
         stream, line = trial.stream, trial.line
         self._trials.remove(trial)
         stream.observers.remove(trial.observe)
-        stream.delay_start = bool(stream.observers)
+        stream.delay_start = any(t.segments for t in self._trials if t.stream is stream)
         self.wake_at(self.now)
-        if same:
+        if same and not stream.void:
             self._attach(line, stream)
             for segment in trial.segments:
                 line.offer(segment)
@@ -132,67 +160,68 @@ class Health(Shared):
 
     def _part(self, stream: Stream, *segments: Segment) -> None:
         """The line of these segments does not carry this stream."""
-        line = segments[0].line
-        if line in stream.lines:
-            stream.lines.remove(line)
-        line.forget()
-        self._place(line, segments[0].time, after=stream.number)
+        time = segments[0].time
+        leaving = [segments[0].line]
+        if stream.void and not stream.retired:
+            stream.retired = True
+            self.undecodable["wild sequence number"] += 1
+            stream.note("malformed", f"sequence {stream.high - 1} was wild", time, None)
+            leaving = list(dict.fromkeys(leaving + stream.lines))
+        for line in leaving:
+            if line in stream.lines:
+                stream.lines.remove(line)
+            line.forget()
+            self._place(line, time, after=stream.number)
         for segment in segments:
-            line.offer(segment)
+            segment.line.offer(segment)
 
     def _open(self, line: Line, time: int) -> Stream:
         claim = self._claims[line]
-        stream = Stream(len(self.streams), claim.identity, self, time)
+        stream = Stream(len(self.numbered), claim.identity, self, time)
+        stream.restarts = line.restarts
         stream.on_stranger = partial(self._part, stream)
-        rivals = [s for s in self._rivals(stream) if s.identity != stream.identity]
-        same_line = [s for s in rivals if any(o.channel == line.channel for o in s.lines)]
-        over = [s for s in rivals if time - s.heard > s.identity.silence_limit]
-        if before := next(iter(same_line + over), None):
-            before.start()
-            stream.follows, stream.copy, before.retired = before, before.copy, True
-            text = f"{stream.identity.name} takes over from {before.identity.name}"
-            stream.note("reset", text, time, None)
+        self.numbered.append(stream)
+        rivals = [
+            rival
+            for rival in self._rivals(stream)
+            if (rival.current.identity, rival.current.restarts) != (claim.identity, line.restarts)
+        ]
+        same_line = [
+            rival
+            for rival in rivals
+            if any(other.channel == line.channel for s in rival.members for other in s.lines)
+        ]
+        over = [r for r in rivals if time - r.current.heard > claim.identity.silence_limit]
+        if succession := next(iter(same_line + over), None):
+            before = succession.current.identity.name
+            succession.add(stream)
+            what = "starts again" if before == claim.identity.name else f"takes over from {before}"
+            stream.note("reset", f"{claim.identity.name} {what}", time, None)
         else:
             self._run_beside(stream)
-        self.streams.append(stream)
         stream.handler = claim.make_handler(stream)
+        if line.restarts:
+            stream.start(FIRST_SEQUENCE)
         return stream
 
-    def _rivals(self, stream: Stream) -> list[Stream]:
-        """The other current streams that carry the same symbols."""
+    def _rivals(self, stream: Stream) -> list[Succession]:
+        """Whatever else carries the same symbols."""
         mine = stream.identity
         return [
-            other
-            for other in self.streams
-            if other is not stream
-            and not other.retired
-            and (other.identity.feed, other.identity.venue, other.identity.slot)
-            == (mine.feed, mine.venue, mine.slot)
+            succession
+            for succession in self._successions
+            if not succession.current.void
+            and (theirs := succession.current.identity).slot == mine.slot
+            and (theirs.feed, theirs.venue) == (mine.feed, mine.venue)
         ]
 
     def _run_beside(self, stream: Stream) -> None:
-        taken = {other.copy for other in self._rivals(stream)}
+        taken = {rival.current.copy for rival in self._rivals(stream)}
         stream.copy = next(copy for copy in count(1) if copy not in taken)
+        self._successions.append(Succession(stream, self._run_beside))
         if stream.copy > 1:
             self.remark(
-                f"Two different streams claim venue {stream.identity.venue}, so one is shown as "
-                f"{stream.venue}. To name them, add ?venue=NAME to each source."
+                f"Two streams claim venue {stream.identity.venue}, so one is shown as "
+                f"{stream.venue}. If they are lines of one stream, add ?line=A and ?line=B to "
+                "their sources; if not, name them with ?venue=NAME."
             )
-
-    def _undo_false_resets(self) -> None:
-        """A stray packet, or a second sender on the line, is no reset: the old stream goes on."""
-        for stream in self.streams:
-            if (before := stream.follows) is None:
-                continue
-            channels = {line.channel for line in stream.lines}
-            outlasts = any(o.heard > stream.heard for o in before.lines if o.channel in channels)
-            stray = outlasts and sum(line.packets for line in stream.lines) <= 1
-            if stray or before.heard > stream.born + before.identity.silence_limit:
-                stream.follows, before.retired = None, False
-                self._run_beside(stream)
-
-    def _sample_rates(self, seconds: int) -> None:
-        for stream in self.streams:
-            stream.rate.sample(stream.applied, seconds)
-            for line in stream.lines:
-                line.rate.sample(line.messages, seconds)

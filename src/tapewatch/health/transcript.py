@@ -10,7 +10,8 @@ from msgspec import Struct
 
 from tapewatch.core.inputs import Channel
 
-NoteKind = Literal["gap", "reset", "malformed"]
+NoteKind = Literal["gap", "reset", "malformed", "session"]
+UNSEQUENCED = 0
 
 
 class Run(Struct, tag=0, array_like=True, gc=False):
@@ -24,10 +25,11 @@ class Run(Struct, tag=0, array_like=True, gc=False):
     packet: bytes
     seq: int
     skip: int
+    context: int
 
 
 class Note(Struct, tag=1, array_like=True, gc=False):
-    """A row that is no message."""
+    """A row that is no message of a stream. A `session` one has a message of a connection."""
 
     row: int
     kind: NoteKind

@@ -7,8 +7,9 @@ market's prices as the other's, so a new line's packets wait here until its byte
 from collections.abc import Callable
 
 from tapewatch.health.line import Line, Segment
+from tapewatch.health.sequencer import MOST_HELD
 from tapewatch.health.shared import WAIT
-from tapewatch.health.stream import MOST_HELD, Stream
+from tapewatch.health.stream import Stream
 
 Split = Callable[[bytes], list[bytes]]
 """Cuts a segment's body into its messages."""
@@ -63,7 +64,7 @@ class Trial:
             self._begin()
         self.segments.append(segment)
         same = self._theirs.add(segment, self._ours)
-        if same is None and stream.ledger.lacks(segment.seq, segment.seq + segment.count):
+        if same is None and stream.ledger.between(segment.seq, segment.seq + segment.count):
             same = True
         self._judge(same)
 
@@ -82,7 +83,7 @@ class Trial:
         self._settle(self, same)
 
     def _begin(self) -> None:
-        for segment in self.stream.remembered():
+        for segment in self.stream.copies.all():
             self._ours.add(segment, self._theirs)
         self._ours.low = min(self._ours.low, self.stream.high)
         self.stream.observers.append(self.observe)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import msgpack
 
 from tapewatch.core.zstd import zstd
-from tapewatch.health.transcript import Entry
+from tapewatch.health.transcript import Entry, Note
 from tapewatch.journal.store import Place, Store
 
 DEFAULT_CAP = 2**30
@@ -25,6 +25,8 @@ class Block(NamedTuple):
     end: int
     """One past its last row."""
     time: int
+    marked: bool
+    """It has a row that is no message, such as a gap."""
     symbols: Place | None = None
     entries: Place | None = None
     """None while the block is still being filled."""
@@ -39,6 +41,7 @@ class Journal:
         self._open: list[Entry] = []
         self._open_symbols: set[str] = set()
         self._open_size = 0
+        self._open_marked = False
         self._load = lru_cache(maxsize=8)(_load)
 
     @property
@@ -47,6 +50,7 @@ class Journal:
 
     def add(self, entries: list[Entry], symbols: Iterable[str]) -> None:
         self._open += entries
+        self._open_marked = self._open_marked or Note in map(type, entries)
         self._open_symbols.update(symbols)
         self._open_size += sum([len(entry.packet) for entry in entries])
         self._open_size += _ENTRY_SIZE * len(entries)
@@ -82,7 +86,7 @@ class Journal:
         if not self._open:
             return None
         first, last = self._open[0], self._open[-1]
-        return Block(first.row, last.row + last.count, first.time)
+        return Block(first.row, last.row + last.count, first.time, self._open_marked)
 
     def _seal(self) -> None:
         block = self._filling()
@@ -97,6 +101,7 @@ class Journal:
             self.problem = None
             self._blocks.append(block._replace(symbols=symbols, entries=entries))
         self._open, self._open_symbols, self._open_size = [], set(), 0
+        self._open_marked = False
         if self._blocks and (oldest := self._blocks[0].entries) and oldest.gone:
             self._blocks = [b for b in self._blocks if b.entries and not b.entries.gone]
 

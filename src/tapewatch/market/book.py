@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from tapewatch.core.clock import SECOND
 from tapewatch.health.stream import Stream
 from tapewatch.market.instrument import CARRIED, NO_TRADE, UNSET, Instrument, Status
-from tapewatch.market.tape import BROKEN, SETS_RANGE, Tape, Trade
+from tapewatch.market.tape import BROKEN, SETS_RANGE, SUPERSEDED, Tape, Trade
 
 _HALTS_KEPT = 10_000
 _PHASES_KEPT = 100
+_BOOKS_KEPT_FOR = 600 * SECOND
+
+HALTS = ("halted", "paused", "auction")
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,9 @@ class Traits:
 
     decimals: int
     has_trades: bool = True
+    sends_volume: bool = False
+    """The feed gives the day's total, so we do not sum it."""
+    sends_names: bool = False
     conditions: Mapping[int, str] = field(default_factory=dict)
     reasons: Mapping[str, str] = field(default_factory=dict)
 
@@ -28,17 +35,14 @@ class Traits:
 
 
 class Halt(Struct):
-    """A span in which a symbol was not trading."""
+    """A span in which a symbol was halted, paused or in auction."""
 
-    venue: str
-    feed: str
-    symbol: str
-    test: bool
+    instrument: Instrument
     status: Status
-    reason: str | None
-    why: str
     since: int
     since_exact: bool
+    reason: str | None = None
+    why: str = ""
     until: int | None = None
     then: Status | None = None
 
@@ -60,24 +64,21 @@ class Market:
         self.named: set[str] | None = None
         """Symbols that messages have named since the journal, if there is one, last asked."""
         self.on_trade: TradeListener | None = None
-        self._books: dict[Stream, Book] = {}
+        self.by_stream: dict[Stream, Book] = {}
 
     def open_book(self, stream: Stream, traits: Traits) -> "Book":
-        book = self._books[stream] = Book(self, stream, traits)
-        if before := stream.follows:
-            for key, instrument in self._books[before].instruments.items():
-                book.instruments[key] = instrument.carry_to(book)
-            book.carried = True
-            if before.follows:
-                self._books[before.follows].instruments.clear()
+        book = self.by_stream[stream] = Book(self, stream, traits)
+        for old in self.by_stream.values():
+            long_over = old.stream.retired and stream.heard - old.stream.heard > _BOOKS_KEPT_FOR
+            if long_over and old.instruments and old is not book.before:
+                old.forget()
         return book
 
     def books(self) -> list["Book"]:
         """Those of current streams."""
-        books = [book for book in self._books.values() if not book.stream.retired]
+        books = [book for book in self.by_stream.values() if not book.stream.retired]
         for book in books:
-            if book.carried and not book.stream.follows:
-                book.drop_carried()
+            book.carry_over()
         return books
 
     def instruments(self) -> list[Instrument]:
@@ -94,29 +95,48 @@ class Book:
         self.traits = traits
         self.instruments: dict[Hashable, Instrument] = {}
         """By whatever key is quickest for the feed."""
+        self.names: dict[str, str] = {}
+        """By symbol, where symbols are only ids."""
         self.phases: list[Phase] = []
-        self.carried = False
+        self.halted: dict[Instrument, Halt] = {}
         self.last_unknown: dict[Instrument, int] = {}
         """Instruments whose last trade, at this sequence, broke with none left to go back to."""
         self._tape = market.tape
-        self.halted: dict[Instrument, Halt] = {}
+        self._carried_from: Book | None = None
+
+    @property
+    def before(self) -> "Book | None":
+        """The book of the session before the reset, if there was one."""
+        stream = self.stream.follows
+        while stream and stream.stray:
+            stream = stream.follows
+        return self.market.by_stream[stream] if stream else None
 
     def add(self, key: Hashable, symbol: str) -> Instrument:
-        instrument = self.instruments[key] = Instrument(self, symbol)
+        """After a reset, it starts with its old quote and status, as suspects."""
+        before = self.before
+        old = before.instruments.get(key) if before else None
+        instrument = self.instruments[key] = old.carry_to(self) if old else Instrument(self, symbol)
+        if before and old and old in before.halted:
+            self.halted[instrument] = before.halted[old]
         return instrument
 
-    def drop_carried(self) -> None:
-        """The reset was none, so what we carried over belongs to another stream."""
-        self.carried = False
-        for key, instrument in list(self.instruments.items()):
-            if not instrument.messages:
-                del self.instruments[key]
-                continue
-            if instrument.bid_seq == CARRIED:
-                instrument.bid_size = instrument.ask_size = 0
-                instrument.bid_seq = instrument.ask_seq = UNSET
-            if instrument.status_seq == CARRIED:
-                instrument.status, instrument.status_seq = None, UNSET
+    def carry_over(self) -> None:
+        """Bring over the symbols that this session has not named yet, once someone looks."""
+        before = self.before
+        if before is self._carried_from:
+            return
+        self._carried_from = before
+        if before:
+            for key, old in before.instruments.items():
+                if old.messages and key not in self.instruments:
+                    self.add(key, old.symbol)
+
+    def forget(self) -> None:
+        """Free a retired book. Should its stream return after all, all that it knew is in doubt."""
+        self.instruments.clear()
+        self.halted.clear()
+        self.stream.spoil(self.stream.high)
 
     def add_phase(self, seq: int, sent: int, text: str) -> None:
         self.phases = sorted([*self.phases, Phase(seq, sent, text)])[-_PHASES_KEPT:]
@@ -128,37 +148,33 @@ class Book:
         code: str | None,
         reason: str | None,
         row: int,
-        sent: int,
+        sent: int | None,
         received: int,
+        announced: bool = True,
     ) -> None:
-        """The feed sets `status_seq` after this, since several messages may make up a status."""
+        """The feed sets `status_seq` after this, since several messages may make up a status.
+
+        A status that is not `announced` comes from a snapshot, so it may have begun earlier.
+        """
         if status != instrument.status:
             known = instrument.status is not None and instrument.status_seq != CARRIED
-            instrument.since, instrument.since_exact = sent, known
+            instrument.since, instrument.since_exact = sent, known and announced
             instrument.status, instrument.since_received = status, received
             if self.halted and (over := self.halted.pop(instrument, None)):
-                over.until, over.then = sent, status
-            if status is not None and status != "trading":
-                self._begin_halt(instrument, status, sent)
-        elif code == instrument.status_code and reason == instrument.status_reason:
-            return
+                over.until, over.then = sent or received, status
+            if status in HALTS:
+                self._begin_halt(instrument, status, sent or received)
+        else:
+            if status != "trading" and 0 <= instrument.status_seq < self.stream.doubt:
+                instrument.since_exact = False  # it may have ended and begun again, unseen
+            if code == instrument.status_code and reason == instrument.status_reason:
+                return
         instrument.status_code, instrument.status_reason, instrument.status_row = code, reason, row
         if reason and (halt := self.halted.get(instrument)):
             halt.reason, halt.why = reason, self.traits.explain(reason)
 
-    def _begin_halt(self, instrument: Instrument, status: Status, sent: int) -> None:
-        stream = self.stream
-        halt = self.halted[instrument] = Halt(
-            venue=stream.venue,
-            feed=stream.identity.feed,
-            symbol=instrument.symbol,
-            test=instrument.test,
-            status=status,
-            reason=None,
-            why="",
-            since=sent,
-            since_exact=instrument.since_exact,
-        )
+    def _begin_halt(self, instrument: Instrument, status: Status, since: int) -> None:
+        halt = self.halted[instrument] = Halt(instrument, status, since, instrument.since_exact)
         self.market.halts.append(halt)
 
     def trade(
@@ -184,7 +200,8 @@ class Book:
             listener(instrument, trade, False)
         if flags & BROKEN:
             return
-        instrument.volume += size
+        if not self.traits.sends_volume:
+            instrument.volume += size
         instrument.trades += 1
         if trade_id < instrument.lowest_trade_id:
             instrument.lowest_trade_id = trade_id
@@ -193,13 +210,13 @@ class Book:
                 instrument.high = price
             if instrument.low is None or price < instrument.low:
                 instrument.low = price
-        if seq > instrument.last_seq:
+        if seq > instrument.last_seq and not flags & SUPERSEDED:
             if price != instrument.last:
                 instrument.previous = instrument.last
             instrument.last, instrument.last_size = price, size
             instrument.last_seq, instrument.last_row = seq, row
             if seq > instrument.bid_seq:
-                instrument.changed_sent, instrument.changed_received = sent, received
+                instrument.changed_sent, instrument.changed_received = sent or None, received
 
     def break_trade(self, instrument: Instrument, broken: Trade) -> None:
         """`broken` repeats the trade's id, size, price and flags, at the break's own sequence."""
@@ -211,22 +228,22 @@ class Book:
         original, whole = self._mark_broken(instrument, broken.id)
         if listener := self.market.on_trade:
             listener(instrument, original or broken, True)
-        # Off the tape, the id tells whether the trade can be one that we counted.
-        counted = not whole and broken.id >= instrument.lowest_trade_id and instrument.trades
-        if not original and not counted:
-            return
         trade = original or broken
-        instrument.volume = max(instrument.volume - trade.size, 0)
-        instrument.trades -= 1
-        if broken.seq > max(instrument.bid_seq, instrument.last_seq):
-            instrument.changed_sent, instrument.changed_received = broken.sent, broken.received
-        was_last = (
-            original.seq == instrument.last_seq if original else not self._on_tape(instrument)
-        )
-        if was_last and (trade.price, trade.size) == (instrument.last, instrument.last_size):
-            self._go_back(instrument)
-        if trade.flags & SETS_RANGE and trade.price in (instrument.high, instrument.low):
-            self._measure_range(instrument)
+        # Off the tape, the id tells whether the trade can be one that we counted.
+        if original or (
+            not whole and broken.id >= instrument.lowest_trade_id and instrument.trades
+        ):
+            instrument.trades -= 1
+            if not self.traits.sends_volume:
+                instrument.volume = max(instrument.volume - trade.size, 0)
+            if trade.flags & SETS_RANGE and trade.price in (instrument.high, instrument.low):
+                self._measure_range(instrument)
+        if broken.seq > instrument.last_seq:
+            if broken.seq > instrument.bid_seq:
+                instrument.changed_sent = broken.sent or None
+                instrument.changed_received = broken.received
+            if (trade.price, trade.size) == (instrument.last, instrument.last_size):
+                self._go_back(instrument)
 
     def _mark_broken(self, instrument: Instrument, trade_id: int) -> tuple[Trade | None, bool]:
         """The trade, if the tape has it; if not, whether the tape has all of the symbol's."""
@@ -237,10 +254,6 @@ class Book:
                 return trade, True
             oldest = trade.before
         return None, oldest == NO_TRADE
-
-    def _on_tape(self, instrument: Instrument) -> bool:
-        trades = self._tape.chain(instrument.newest_trade)
-        return any(trade.seq == instrument.last_seq for _, trade in trades)
 
     def _standing(self, instrument: Instrument) -> list[Trade]:
         trades = self._tape.chain(instrument.newest_trade)

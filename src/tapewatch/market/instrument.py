@@ -15,6 +15,7 @@ UNSET = -1
 CARRIED = -2
 """The sequence of a value from before a reset. It is below any stream's doubt, so suspect."""
 NO_TRADE = -1
+_MOST_FACTS = 32
 
 
 class Fact(Struct, gc=False):
@@ -45,11 +46,11 @@ class Instrument:
     """A side whose size is 0 is absent, whatever its price. Prices may be zero or negative."""
 
     __slots__ = (
-        *("book", "symbol", "messages", "test", "facts", "feed_state"),
+        *("book", "symbol", "name", "messages", "test", "inactive", "facts", "feed_state"),
         *("bid", "bid_size", "bid_seq", "bid_row", "ask", "ask_size", "ask_seq", "ask_row"),
         *("changed_received", "changed_sent"),
         *("last", "last_size", "last_seq", "last_row", "previous"),
-        *("volume", "trades", "high", "low", "range_known"),
+        *("volume", "volume_seq", "trades", "high", "low", "range_known"),
         *("newest_trade", "lowest_trade_id", "broken_ids"),
         *("status", "status_code", "status_reason", "status_seq", "status_row"),
         *("since", "since_exact", "since_received", "restriction"),
@@ -58,8 +59,10 @@ class Instrument:
     def __init__(self, book: "Book", symbol: str) -> None:
         self.book = book
         self.symbol = symbol
+        self.name: str | None = None
+        """The readable name, where the symbol is only an id."""
         self.messages = 0
-        self.test = False
+        self.test = self.inactive = False
         self.facts: dict[str, Fact] | None = None
         self.feed_state: Any = None
         self.bid = self.bid_size = self.ask = self.ask_size = 0
@@ -69,12 +72,12 @@ class Instrument:
         self.last: int | None = None
         self.previous: int | None = None
         self.last_size = self.volume = self.trades = 0
-        self.last_seq = self.last_row = UNSET
+        self.last_seq = self.last_row = self.volume_seq = UNSET
         self.high: int | None = None
         self.low: int | None = None
         self.range_known = True
         self.newest_trade = NO_TRADE
-        self.lowest_trade_id = 2**63
+        self.lowest_trade_id = 2**64
         self.broken_ids: set[int] | None = None
         self.status: Status | None = None
         self.status_code: str | None = None
@@ -89,6 +92,51 @@ class Instrument:
     def restricted(self) -> bool:
         return self.restriction is not None and self.restriction.in_force
 
+    @property
+    def label(self) -> str:
+        return self.name or self.symbol
+
+    def fits(self, matches: Callable[[str], object]) -> bool:
+        """By symbol or by name. Names are matched whatever their case."""
+        return bool(matches(self.symbol) or (self.name and matches(self.name.upper())))
+
+    def set_bid(
+        self, price: int, size: int, seq: int, row: int, sent: int | None, received: int
+    ) -> None:
+        if seq >= self.bid_seq:
+            if price != self.bid or size != self.bid_size or self.bid_seq < 0:
+                self.bid, self.bid_size = price, size
+                self.changed_sent, self.changed_received = sent, received
+            self.bid_seq, self.bid_row = seq, row
+
+    def set_ask(
+        self, price: int, size: int, seq: int, row: int, sent: int | None, received: int
+    ) -> None:
+        if seq >= self.ask_seq:
+            if price != self.ask or size != self.ask_size or self.ask_seq < 0:
+                self.ask, self.ask_size = price, size
+                self.changed_sent, self.changed_received = sent, received
+            self.ask_seq, self.ask_row = seq, row
+
+    def set_last(self, price: int | None, size: int, seq: int, row: int) -> None:
+        """For a snapshot's last trade, which is no new entry on the tape."""
+        if seq >= self.last_seq:
+            if (price, size) != (self.last, self.last_size):
+                self.previous = self.previous if price == self.last else self.last
+                self.last, self.last_size, self.last_row = price, size, row
+            self.last_seq = seq
+
+    def set_volume(self, volume: int, seq: int) -> None:
+        """For a feed that sends the day's total."""
+        if seq >= self.volume_seq:
+            self.volume, self.volume_seq = volume, seq
+
+    def start_day(self) -> None:
+        self.last = self.previous = self.high = self.low = self.broken_ids = None
+        self.last_size = self.volume = self.trades = 0
+        self.last_seq = self.last_row = self.volume_seq = UNSET
+        self.newest_trade, self.lowest_trade_id, self.range_known = NO_TRADE, 2**64, True
+
     def set_quote(
         self,
         bid_size: int,
@@ -97,7 +145,7 @@ class Instrument:
         ask_size: int,
         seq: int,
         row: int,
-        sent: int,
+        sent: int | None,
         received: int,
     ) -> bool:
         """Replace both sides, unless this message is late and a newer one already has."""
@@ -132,7 +180,9 @@ class Instrument:
     def set_fact(self, name: str, text: str | Callable[[], str], seq: int) -> None:
         if self.facts is None:
             self.facts = {}
-        if name not in self.facts or self.facts[name].seq < seq:
+        if name not in self.facts and len(self.facts) >= _MOST_FACTS:
+            del self.facts[next(iter(self.facts))]
+        if name not in self.facts or self.facts[name].seq <= seq:
             self.facts[name] = Fact(seq, text)
 
     def carry_to(self, book: "Book") -> "Instrument":
@@ -144,6 +194,6 @@ class Instrument:
         new.status, new.status_code = self.status, self.status_code
         new.status_reason, new.status_row = self.status_reason, self.status_row
         new.since, new.since_exact, new.test = self.since, self.since_exact, self.test
-        new.since_received = self.since_received
+        new.since_received, new.name = self.since_received, self.name
         new.bid_seq = new.ask_seq = new.status_seq = CARRIED
         return new

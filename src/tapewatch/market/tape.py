@@ -8,11 +8,15 @@ from tapewatch.market.instrument import NO_TRADE
 
 DEFAULT_CAP = 64 * 2**20
 
-# The low 16 bits of a trade's flags are its feed's conditions.
+# The low 8 bits of a trade's flags are its feed's conditions, and the next 8 a code that the feed
+# does not know.
+RAW_CONDITION = 8
 SETS_RANGE = 1 << 16
 BROKEN = 1 << 17
+SUPERSEDED = 1 << 18
+"""It came after a snapshot that is newer, so it sets no last price."""
 
-_RECORD = struct.Struct("<qqqqqqqII")
+_RECORD = struct.Struct("<qqqqqqQII")
 _GROWTH = 1024 * _RECORD.size
 
 

@@ -36,6 +36,15 @@ class Judge:
         unknown = instrument.last_seq < self._book.last_unknown.get(instrument, UNSET)
         return "partial" if unknown and trust == "ok" else trust
 
+    def volume_is_complete(self, instrument: Instrument) -> bool:
+        if not self._book.traits.sends_volume:
+            return self._book.traits.has_trades and self.complete
+        return (
+            self.complete
+            if instrument.volume_seq == UNSET
+            else instrument.volume_seq >= self._doubt
+        )
+
     def chance(self, instrument: Instrument, seq: int) -> float:
         """Roughly how likely it is that a message lost after `seq` named this symbol."""
         if seq >= self._doubt:

@@ -1,50 +1,48 @@
 """The simulated market as IEX TOPS 1.6, on one line or two."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import accumulate
 
 from tapewatch.core.clock import SECOND
-from tapewatch.core.inputs import Channel
 from tapewatch.feeds.iex import layouts as tops
-from tapewatch.feeds.iex.encoder import Segmenter
-from tapewatch.simulator.market import (
-    Event,
-    Halt,
-    Listing,
-    Moment,
-    Phase,
-    Quote,
-    ShortSaleTest,
-    Trade,
-)
-from tapewatch.simulator.wire import Datagram
+from tapewatch.feeds.iex.encoder import segment
+from tapewatch.simulator.listings import Listing, stocks
+from tapewatch.simulator.market import Event, Halt, Phase, Quote, ShortSaleTest, Trade
+from tapewatch.simulator.speaker import Burst, Speaker
 
-# 233.252.0.0/24 is reserved for examples, so these bytes can never pass for the exchange's.
-LINES = (Channel("233.252.0.1:10377", "A"), Channel("233.252.0.2:10377", "B"))
-
-_MOST_IN_A_PACKET = (30, 7)
-_DELAYS = (40_000, 190_000)
 _PHASES = {"start": "O", "pre": "S", "open": "R", "post": "M", "closed": "E", "end": "C"}
 
 
-def speak(moments: Iterable[Moment], lines: int) -> Iterator[Datagram]:
-    """Each line packs the same messages its own way, and sends a heartbeat after an idle second."""
-    segmenters: list[Segmenter] = []
-    last = 0
-    for time, events in moments:
-        if not segmenters:
-            session = time // (86400 * SECOND) << 16
-            segmenters, last = [Segmenter(session) for _ in range(lines)], time
-        while time - last > SECOND:
-            last += SECOND
-            for line, segmenter in enumerate(segmenters):
-                yield Datagram(last + _DELAYS[line], LINES[line], segmenter.pack([], last), last)
+class IexSpeaker(Speaker):
+    port = 10377
+    usual_symbols = 60
+    most_in_a_packet = (17, 7)
+    list_symbols = staticmethod(stocks)
+
+    _session = _seq = _offset = _spoke = 0
+
+    def say(self, time: int, events: list[Event]) -> Iterator[Burst]:
+        if events[:1] == [Phase("start")]:
+            day = time // (86400 * SECOND)
+            self._session = self._session + 1 if self._session else (day << 16 | self.seed % 2**15)
+            self._seq, self._offset = 1, 0
+            yield self._burst(time, [])
         if messages := [message for event in events for message in _words(event, time)]:
-            last = time
-        for line, segmenter in enumerate(segmenters):
-            size = _MOST_IN_A_PACKET[line] if time % 3 or not line else 1
-            for start in range(0, len(messages), size):
-                packet = segmenter.pack(messages[start : start + size], time)
-                yield Datagram(time + _DELAYS[line], LINES[line], packet, time)
+            yield self._burst(time, messages)
+
+    def idle(self, time: int) -> Iterator[Burst]:
+        if time - self._spoke >= SECOND:
+            yield self._burst(time, [])
+
+    def _burst(self, time: int, messages: list[bytes]) -> Burst:
+        session, seq = self._session, self._seq
+        offsets = list(accumulate((2 + len(message) for message in messages), initial=self._offset))
+        self._seq, self._offset, self._spoke = seq + len(messages), offsets[-1], time
+
+        def pack(start: int, end: int) -> bytes:
+            return segment(messages[start:end], session, seq + start, offsets[start], time)
+
+        return Burst(f"session {session}", seq, len(messages), pack)
 
 
 def _words(event: Event, time: int) -> list[bytes]:
@@ -69,7 +67,7 @@ def _words(event: Event, time: int) -> list[bytes]:
             return [
                 tops.SHORT_SALE_TEST.encode(short_sale_price_test_status=1, detail="A", **about)
             ]
-        case Listing(_, close):
+        case Listing(previous_close=close):
             return [
                 tops.DIRECTORY.encode(
                     round_lot_size=100, adjusted_poc_price=close, luld_tier=1, **about

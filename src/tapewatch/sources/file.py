@@ -21,8 +21,7 @@ from tapewatch.sources.pipe import Piped
 class _File:
     def __init__(self, path: str, spec: SourceSpec) -> None:
         self._path = path
-        self._label = spec.options.get("line") or None
-        self._venue = spec.options.get("venue") or None
+        self._channel = spec.channel("")
         self.name = "standard input" if path == STDIN else _printable(path)
         self.position = 0
         if path == STDIN and os.isatty(0):
@@ -44,13 +43,13 @@ class _File:
         return time
 
     def inputs(self) -> Generator[Input]:
-        datagrams = Datagrams(self._label, self._venue)
+        datagrams = Datagrams(self._channel)
         try:
             handle = 0 if self._path == STDIN else os.open(self._path, os.O_RDONLY)
         except OSError as error:
             raise self._unreadable(error) from None
         try:
-            yield from read_capture(self.name, self._chunks(handle), datagrams)
+            yield from read_capture(Path(self.name).name, self._chunks(handle), datagrams)
         except OSError as error:
             yield Damage(
                 f"{self.name} cannot be read past byte {self.position:,}: {error.strerror}."
@@ -81,7 +80,7 @@ class FileSource(Source):
         if [spec.target for spec in specs].count(STDIN) > 1:
             raise UserError("Standard input can be read only once. Give - once.")
         for spec in specs:
-            spec.allow("venue", "line")
+            spec.allow("venue", "line", "role")
             file = _File(spec.target, spec)
             self._files += self._list(file, spec) if file.is_folder else [(file.first_time(), file)]
         files = [file for _, file in self._files]

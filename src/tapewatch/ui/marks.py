@@ -7,7 +7,13 @@ from tapewatch.views.rows import TRUST_SIGNS, StatusRow, Trust
 
 ABSENT = Piece("–", "dim")
 
-_STATUS_TAGS = {"halted": "HALT", "paused": "PAUSE", "auction": "AUCT"}
+_STATUS_TAGS = {
+    "halted": "HALT",
+    "paused": "PAUSE",
+    "auction": "AUCT",
+    "suspended": "SUSP",
+    "quoting": "QUOTE",
+}
 _TRUST_ROLES: dict[Trust, str] = {
     "ok": "",
     "partial": "dim",
@@ -42,8 +48,13 @@ def clock(time: int | None, zone: str, digits: int = 0, role: str = "") -> Line:
     return [ABSENT if time is None else Piece(time_of_day(time, zone, digits), role)]
 
 
+def state_role(status: str | None) -> str:
+    """Being closed or queuing is part of the day. Only a halt is an alarm."""
+    return "halt" if status in ("halted", "paused", "auction") else "suspect"
+
+
 def status_role(row: StatusRow) -> str:
-    return "suspect" if row.only_restricted else "halt"
+    return state_role(None if row.only_restricted else row.status)
 
 
 def since(row: StatusRow, zone: str) -> str:
@@ -58,6 +69,8 @@ def lasted(row: StatusRow) -> Line:
 
 
 def line_light(line: LineView) -> Piece:
+    if line.replays:
+        return Piece("↺", "dim")
     if line.silent:
         return Piece("○", "gap bold")
     return Piece("◐", "suspect") if line.missed else Piece("●", "good")
@@ -73,6 +86,8 @@ def waiting(summary: Summary | None) -> str | None:
         return "Starting…"
     if summary.messages:
         return None
+    if summary.notices:
+        return " ".join(summary.notices)
     if summary.mode == "ended":
         return "The source ended without a message: it holds heartbeats at most."
     return (

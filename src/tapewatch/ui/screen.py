@@ -33,13 +33,14 @@ _POLL_SLOWLY = 0.25
 _POLL_WHEN_SEARCHING = 0.02
 _NO_REPLY_LIMIT = 1.0
 _NOTICE_SECONDS = 5.0
+_REMARK_SECONDS = 20.0
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
 _HEALTH, _MESSAGES = 2, 3
 
 
 class MainScreen(Screen[None]):
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (128, "-wide")]  # noqa: RUF012 - Textual's own
-    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
+    HORIZONTAL_BREAKPOINTS = [(0, "-slim"), (76, "-narrow"), (128, "-wide")]  # noqa: RUF012 - Textual's own
+    VERTICAL_BREAKPOINTS = [(0, "-tiny"), (20, "-short"), (34, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         *(key(str(index + 1), f"view({index})", f"view_{index + 1}") for index in range(4)),
         key("tab", "app.focus_next", "next_pane"),
@@ -69,6 +70,7 @@ class MainScreen(Screen[None]):
         self._changed = asyncio.Event()
         self._trouble: str | None = None
         self._notice: tuple[Piece, float] | None = None
+        self._remarks: tuple[list[str], float] = [], 0.0
         self._top_height = 2
         self._top = Canvas(easel, self._draw_top, "top")
         self._bottom = Canvas(easel, self._draw_bottom, "bottom")
@@ -137,7 +139,7 @@ class MainScreen(Screen[None]):
             try:
                 await self._poll_once()
             except EngineGone as error:
-                self._set_trouble(f"ENGINE STOPPED, all is stale: {error}. Quit and start again.")
+                self._set_trouble(f"ENGINE STOPPED. All is stale; restart. Cause: {error}")
                 await asyncio.Future()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), self._rest())
@@ -204,8 +206,15 @@ class MainScreen(Screen[None]):
             moment = Moment(self.summary, self._clock, self._trouble is not None)
             self.panes[self._current].show(reply, moment)
 
+    def _alerts(self) -> list[Piece]:
+        """Remarks give the line back after a while, and stay in Health."""
+        remarks = self.summary.remarks if self.summary else []
+        if remarks != self._remarks[0]:
+            self._remarks = remarks, time.monotonic() + _REMARK_SECONDS
+        return top_bar.alerts(self.summary, self._trouble, time.monotonic() < self._remarks[1])
+
     def _show_bars(self) -> None:
-        height = 3 if top_bar.alerts(self.summary, self._trouble) else 2
+        height = 3 if self._alerts() else 2
         if height != self._top_height:
             self._top.styles.height = self._top_height = height
         self._top.redraw()
@@ -218,7 +227,7 @@ class MainScreen(Screen[None]):
             top_bar.draw_tabs(summary, names, self._current, self.action_view, stale, width),
             top_bar.draw_verdict(summary, partial(self.action_view, _HEALTH), width),
         ]
-        if alerts := top_bar.alerts(summary, self._trouble):
+        if alerts := self._alerts():
             more = [Piece(f" +{len(alerts) - 1} in Health ", "dim")] * (len(alerts) > 1)
             lines.append(on(spread([Piece(" "), alerts[0]], more, width), "bar"))
         return lines

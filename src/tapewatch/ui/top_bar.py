@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from tapewatch.core.clock import MILLISECOND, SECOND, date_of, format_span, time_of_day, zone_label
+from tapewatch.core.text import counted
 from tapewatch.ui.widgets.ink import Line, Piece, first_that_fits, fit, on, piece, spread, width_of
 from tapewatch.views.health import Summary, loss_bound
 
@@ -62,25 +63,29 @@ def draw_verdict(summary: Summary | None, open_health: Callable[[], object], wid
     return on(spread(left, right, width), "bar")
 
 
-def alerts(summary: Summary | None, trouble: str | None) -> list[Piece]:
+def alerts(summary: Summary | None, trouble: str | None, remarks: bool) -> list[Piece]:
     """What else is wrong, the worst first. `trouble` is about the engine itself."""
     found = [piece(trouble, "gap bold reverse")] if trouble else []
     if summary is None:
         return found
+    found += (piece(text, "gap bold") for text in summary.notices)
     for stream in summary.streams:
         if stream.state == "stale":
-            text = f"STALE: {stream.venue} has sent nothing new for {format_span(stream.silence)}"
+            span = format_span(stream.silence)
+            text = f"STALE: {stream.venue} {stream.name} has sent nothing new for {span}"
             found.append(piece(text, "stale bold reverse"))
         elif stream.state == "ok":
             found += (
                 piece(
-                    f"Line {line.name} has been silent for {format_span(line.silence)}", "suspect"
+                    f"{stream.venue} line {line.name}: silent for {format_span(line.silence)}",
+                    "suspect",
                 )
                 for line in stream.lines
                 if line.silent
             )
+    found += (piece(f"{s.name}: {s.state}", "suspect") for s in summary.sessions if s.trouble)
     found += (piece(text, "suspect") for text in summary.damage)
-    return found + [piece(text, "dim") for text in summary.remarks]
+    return found + [piece(text, "dim") for text in summary.remarks if remarks]
 
 
 def _mode(summary: Summary, stale: bool) -> Line:
@@ -108,15 +113,19 @@ def _verdict(summary: Summary) -> Line:
         when = f" {time_of_day(loss.time, summary.zone)}" if loss.time else ""
         when = f", last{when}" if when and loss.count < summary.missing else when
         cause = "" if loss.cause == "unknown" else f" {loss.cause}"
-        bound = loss_bound(summary.missing + summary.spoiled, summary.symbols)
-        text = f" {summary.missing:,} lost{when}{cause}; {bound}"
+        bound = loss_bound(summary.unhealed, summary.symbols)
+        if loss.outcome == "healed":
+            text = f" {summary.missing:,} lost{when}{cause}; quotes healed"
+            return [Piece(" GAP ", "suspect bold reverse"), Piece(text, "suspect"), *broken]
+        fate = "missing" if loss.outcome == "open" else "lost"
+        text = f" {summary.missing:,} {fate}{when}{cause}; {bound}"
         return [Piece(" GAP ", "gap bold reverse"), Piece(text, "gap bold"), *broken]
     if not summary.streams:
         return [Piece(" no feed found yet", "dim")]
     late = sum(stream.gap_count for stream in summary.streams)
     line = [Piece(" ✓ nothing lost" if late else " ✓ no gaps", "good"), *broken]
     if late:
-        line.append(Piece(f"  {late:,} filled late", "suspect"))
+        line.append(Piece(f"  {counted(late, 'gap')} filled", "suspect"))
     for lossy in (line for stream in summary.streams for line in stream.lines if line.missed):
         line.append(piece(f"  {lossy.name} missed {lossy.missed:,}, all covered", "suspect"))
     return line

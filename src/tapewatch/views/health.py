@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from tapewatch.core.clock import MILLISECOND
 from tapewatch.core.text import counted
 
 Mode = Literal["live", "loading", "playing", "paused", "ended"]
@@ -36,6 +37,17 @@ class LineView(Struct):
     longest_silence: int
     silent: bool
     rate: int | None
+    lag: int | None
+    """How much later than the other lines it comes. Below 0, it leads."""
+    replays: bool
+
+    @property
+    def timing(self) -> str:
+        if self.replays or self.lag is None:
+            return "replays" * self.replays
+        size = abs(self.lag)
+        span = f"{size / 1000:.0f}µs" if size < MILLISECOND else f"{size / MILLISECOND:,.1f}ms"
+        return f"{'lags' if self.lag > 0 else 'leads'} {span}"
 
 
 class StreamView(Struct):
@@ -46,7 +58,6 @@ class StreamView(Struct):
     last: int | None
     messages: int
     missing: int
-    early: int
     joined_late: bool
     resets: int
     gap_count: int
@@ -55,6 +66,16 @@ class StreamView(Struct):
     silence: int
     rates: list[int]
     lines: list[LineView]
+
+
+class SessionView(Struct):
+    """A connection that a feed keeps for recovery."""
+
+    name: str
+    state: str
+    trouble: bool
+    figures: dict[str, int]
+    usage: str
 
 
 class Totals(Struct):
@@ -86,10 +107,14 @@ class Summary(Struct):
     drops: int | None
     behind: int | None
     missing: int
-    spoiled: int
+    unhealed: int
+    """Lost or broken messages whose effect no snapshot has restored."""
     latest_loss: GapView | None
     undecodable: int
     streams: list[StreamView]
+    sessions: list[SessionView]
+    notices: list[str]
+    """What is wrong with the source right now."""
     damage: list[str]
     remarks: list[str]
 

@@ -1,5 +1,7 @@
 """Messages, and the bytes behind them."""
 
+from typing import Any
+
 from msgspec import Struct
 
 NO_MESSAGE = ("gap", "reset")
@@ -18,9 +20,10 @@ class MessageRow(Struct, gc=False):
     type: str
     """A message's type; else `unknown`, `malformed`, `gap` or `reset`."""
     symbol: str | None
-    fields: dict[str, int | str]
+    fields: dict[str, Any]
     problem: str | None
     summary: str = ""
+    name: str | None = None
 
 
 class FieldView(Struct, gc=False):

@@ -14,6 +14,7 @@ class QuoteRow(Struct, gc=False):
     venue: str
     feed: str
     symbol: str
+    name: str | None
     status: str | None
     trust: Trust
     last_trust: Trust
@@ -28,6 +29,7 @@ class QuoteRow(Struct, gc=False):
     """None where the feed carries no trades."""
     volume_complete: bool
     trades: int | None
+    trades_complete: bool
     updated: int | None
     age: int | None
     tick: int
@@ -37,14 +39,20 @@ class QuoteRow(Struct, gc=False):
     last_likely: bool
     restricted: bool
     test: bool
+    inactive: bool
     quote_row: int | None
     """The transcript row of the message that set the quote."""
+
+    @property
+    def title(self) -> str:
+        return self.name or self.symbol
 
 
 class TradeRow(Struct, gc=False):
     venue: str
     feed: str
     symbol: str
+    name: str | None
     time: int | None
     price: str
     size: int
@@ -59,6 +67,7 @@ class StatusRow(Struct, gc=False):
     venue: str
     feed: str
     symbol: str
+    name: str | None
     status: str | None
     code: str | None
     reason: str | None
@@ -70,6 +79,10 @@ class StatusRow(Struct, gc=False):
     why: str
     lasted: int | None
     row: int | None
+
+    @property
+    def title(self) -> str:
+        return self.name or self.symbol
 
     @property
     def only_restricted(self) -> bool:

@@ -13,22 +13,22 @@ from tapewatch.market.instrument import Instrument
 from tapewatch.views.requests import HealthReply, HealthRequest
 
 _LIKELIEST = 24
-_GAPS_LISTED = 5000
+_GAPS_LISTED = 2000
 
 
 def answer_health(engine: Engine, request: HealthRequest) -> Sliced[HealthReply]:
     health = engine.health
-    gaps = [(s, gap) for s in health.streams for gap in s.ledger.gaps[-_GAPS_LISTED:]]
+    gaps = [(s, gap) for s in health.streams for gap in s.ledger.gaps(_GAPS_LISTED)]
     gaps.sort(key=lambda item: item[1].row)
     gaps.reverse()
     anchored = yield from find_anchor(gaps, request.window, _key)
     page = page_of(gaps, request.window, anchored, _key, lambda item: gap_view(health, *item))
     suspects: list[Instrument] = []
     for book in engine.market.books():
-        if book.stream.doubt >= 0 or book.carried:
+        if book.stream.doubt >= 0 or book.before:
             suspects += yield from _suspects(list(book.instruments.values()), book.stream.doubt)
     quoted = yield from filter_sliced(lambda it: not is_empty(it), suspects)
-    likeliest = [it.symbol for it in nlargest(_LIKELIEST, quoted, key=attrgetter("messages"))]
+    likeliest = [it.label for it in nlargest(_LIKELIEST, quoted, key=attrgetter("messages"))]
     return HealthReply(page, totals(engine), len(suspects), len(suspects) - len(quoted), likeliest)
 
 

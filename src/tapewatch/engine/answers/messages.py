@@ -9,9 +9,9 @@ from tapewatch.core.symbols import is_pattern, matcher, spellings
 from tapewatch.engine.answers.paging import Sliced, filter_sliced
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.message_rows import MessageRows
-from tapewatch.health.transcript import Entry
+from tapewatch.health.transcript import Entry, Note
 from tapewatch.journal.journal import Block, Journal
-from tapewatch.views.messages import MessageRow
+from tapewatch.views.messages import NO_MESSAGE, MessageRow
 from tapewatch.views.requests import MessagesReply, MessagesRequest
 
 _SEARCH_SECONDS = 0.006
@@ -70,9 +70,12 @@ class Messages:
 
     def _resolve(self, typed: list[str]) -> Sliced[set[str]]:
         symbols = {form for text in typed if not is_pattern(text) for form in spellings(text)}
-        if patterns := [text for text in typed if is_pattern(text)]:
-            names = [it.symbol for it in self._engine.market.instruments()]
-            symbols.update((yield from filter_sliced(matcher(patterns), names)))
+        fits = matcher(typed)
+        named = (book for book in self._engine.market.books() if book.traits.sends_names)
+        if any(map(is_pattern, typed)) or any(named):
+            instruments = self._engine.market.instruments()
+            found = yield from filter_sliced(lambda it: it.fits(fits), instruments)
+            symbols.update(it.symbol for it in found)
         return symbols
 
     def _collect(self, row: int, forward: bool, count: int) -> Sliced[list[MessageRow]]:
@@ -82,7 +85,7 @@ class Messages:
         while len(found) < count and (block := self._journal.block_of(row)):
             known = block.first in self._matches
             for message in self._walk(self._candidates(block), row, forward):
-                if self._symbols is None or message.symbol in self._symbols:
+                if self._is_wanted(message):
                     found.append(message)
                     if len(found) == count:
                         return found
@@ -93,6 +96,10 @@ class Messages:
                     break
                 yield
         return found
+
+    def _is_wanted(self, row: MessageRow) -> bool:
+        """Gaps and resets stay in a symbol's list: they are what puts its values in doubt."""
+        return self._symbols is None or row.symbol in self._symbols or row.type in NO_MESSAGE
 
     def _walk(self, entries: list[Entry], row: int, forward: bool) -> Iterator[MessageRow]:
         if forward:
@@ -112,8 +119,10 @@ class Messages:
             return self._matches[block.first]
         listed = [symbol for symbol in symbols if self._journal.names(block, symbol)]
         needles = [symbol.encode("latin-1", "replace") for symbol in listed]
-        entries = self._journal.read(block) if needles else []
+        entries = self._journal.read(block) if needles or block.marked else []
         found = {e.row: e for needle in needles for e in entries if needle in e.packet}
+        if block.marked:
+            found |= {e.row: e for e in entries if isinstance(e, Note) and e.kind in NO_MESSAGE}
         matches = [found[row] for row in sorted(found)]
         if block.entries:
             if matches and sum(map(len, self._matches.values())) > 8 * _CACHED:

@@ -20,7 +20,7 @@ def answer_status(
     listed = yield from filter_sliced(needs_status_row, engine.market.instruments())
     if find := request.find:
         fits = matcher([find if is_pattern(find) else f"*{find}*"])
-        listed = [it for it in listed if fits(it.symbol)]
+        listed = [it for it in listed if it.fits(fits)]
     shown = [it for it in listed if not (it.test and request.fold_tests)]
     shown.sort(key=status_order)
     anchored = yield from find_anchor(shown, request.window, key_of)
@@ -35,12 +35,13 @@ def _history(market: Market, fold_tests: bool) -> list[Happening]:
         for book in market.books()
         for phase in book.phases
     ]
-    halts = (halt for halt in reversed(market.halts) if not (halt.test and fold_tests))
+    halts = (halt for halt in reversed(market.halts) if not (halt.instrument.test and fold_tests))
     for halt in islice(halts, _HALTS_IN_HISTORY):
+        venue, label = halt.instrument.book.stream.venue, halt.instrument.label
         # A halt that was there when we first heard of the symbol is a state, not news.
         if halt.since_exact:
             text = f"{halt.status}: {halt.why}" if halt.why else halt.status
-            history.append(Happening(halt.since, halt.venue, halt.symbol, text))
+            history.append(Happening(halt.since, venue, label, text))
         if halt.until is not None and halt.then == "trading":
-            history.append(Happening(halt.until, halt.venue, halt.symbol, "trading again", True))
+            history.append(Happening(halt.until, venue, label, "trading again", True))
     return sorted(history, key=lambda happening: happening.time, reverse=True)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from heapq import nlargest
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any
 
 from tapewatch.core.symbols import is_pattern, matcher, spellings
@@ -21,7 +21,7 @@ _COMPLETIONS = 12
 # A row is an instrument, or a watchlist entry that nothing fits yet.
 _Item = Instrument | str
 
-_symbol = attrgetter("symbol")
+_label = attrgetter("label")
 _activity = attrgetter("messages")
 
 
@@ -31,7 +31,7 @@ def _real(price: int | None, it: Instrument) -> float | None:
 
 
 _SORT_KEYS: dict[str, Callable[[Instrument], Any]] = {
-    "symbol": _symbol,
+    "symbol": _label,
     "venue": lambda it: it.book.stream.venue,
     "bid_size": lambda it: it.bid_size or None,
     "bid": lambda it: _real(it.bid, it) if it.bid_size else None,
@@ -76,18 +76,18 @@ class Watch:
         chosen = self._order[page.cursor] if self._order else None
         detail = rows.detail(chosen, request.trades) if isinstance(chosen, Instrument) else None
         halted = [it for book in self._engine.market.books() for it in book.halted if not it.test]
-        newest = nlargest(_HALTS_SHOWN, halted, key=attrgetter("since"))
+        newest = nlargest(_HALTS_SHOWN, halted, key=lambda it: it.since_received)
         return WatchReply(page, self._folded, detail, [rows.status(it) for it in newest])
 
     def complete(self, typed: str) -> Sliced[list[str]]:
         """Symbols that start so: an exact one first, then the busiest."""
         fits = matcher([typed if is_pattern(typed) else typed + "*"])
         found = yield from filter_sliced(
-            lambda it: fits(it.symbol), self._engine.market.instruments()
+            lambda it: it.fits(fits), self._engine.market.instruments()
         )
         exact = spellings(typed)
-        best = nlargest(_COMPLETIONS, found, key=lambda it: (it.symbol in exact, it.messages))
-        return list(dict.fromkeys(map(_symbol, best)))
+        best = nlargest(_COMPLETIONS, found, key=lambda it: (it.label in exact, it.messages))
+        return list(dict.fromkeys(map(_label, best)))
 
     def _must_reorder(self, request: WatchRequest, ended: bool) -> bool:
         """Rows hold still between reorderings, so that they can be read and chosen."""
@@ -117,14 +117,14 @@ class Watch:
         elif request.most_active and not request.find:
             items += yield from _most_active(everything)
         else:
-            items += sorted(everything, key=_symbol)
+            items += sorted(everything, key=_label)
         yield
         if find := request.find:
             fits = matcher([find if is_pattern(find) else f"*{find}*"])
-            items = yield from filter_sliced(lambda item: fits(_name(item)), items)
+            items = yield from filter_sliced(lambda item: _fits(item, fits), items)
             if request.sort is None:
                 starts = matcher([find + "*"])
-                items.sort(key=lambda item: not starts(_name(item)))
+                items.sort(key=lambda item: not _fits(item, starts))
         count = len(items)
         if request.fold_empty:
             items = yield from filter_sliced(lambda i: isinstance(i, str) or not is_empty(i), items)
@@ -136,15 +136,14 @@ class Watch:
     def _expand(self, entries: list[str], everything: list[Instrument]) -> Sliced[list[_Item]]:
         wanted = {form for entry in entries for form in spellings(entry)}
         named: dict[str, list[Instrument]] = {}
-        for it in (yield from filter_sliced(lambda it: it.symbol in wanted, everything)):
-            named.setdefault(it.symbol, []).append(it)
+        for it in (yield from filter_sliced(lambda it: it.fits(wanted.__contains__), everything)):
+            for name in {it.symbol, it.name.upper() if it.name else it.symbol}:
+                named.setdefault(name, []).append(it)
         items: list[_Item] = []
         for entry in dict.fromkeys(entries):
             if is_pattern(entry):
-                fits = yield from map_sliced(matcher([entry]), list(map(_symbol, everything)))
-                found = sorted(
-                    (it for it, fit in zip(everything, fits, strict=True) if fit), key=_symbol
-                )
+                fits = methodcaller("fits", matcher([entry]))
+                found = sorted((yield from filter_sliced(fits, everything)), key=_label)
             else:
                 found = [it for form in spellings(entry) for it in named.get(form, [])]
             fresh = [it for it in found if it not in self._entries]
@@ -179,8 +178,8 @@ def _most_active(everything: list[Instrument]) -> Sliced[list[Instrument]]:
     return sorted(busiest, key=attrgetter("test"))
 
 
-def _name(item: _Item) -> str:
-    return item if isinstance(item, str) else item.symbol
+def _fits(item: _Item, matches: Callable[[str], object]) -> object:
+    return matches(item) if isinstance(item, str) else item.fits(matches)
 
 
 def _key(item: _Item) -> str:

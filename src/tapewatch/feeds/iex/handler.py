@@ -18,6 +18,7 @@ _QUOTE_CODE = tops.QUOTE.code[0]
 _QUOTE_SIZE = tops.QUOTE.size
 _FIRST_BLOCK = tops.HEADER.size
 _SYMBOL_START, _SYMBOL_END = 10, 18
+_U64 = 2**64 - 1  # the tape's ids have no sign
 _NOT_IN_RANGE = tops.EXTENDED_HOURS | tops.ODD_LOT
 
 # The directory flags only IEX's own test symbols. These are the other markets'.
@@ -55,8 +56,6 @@ class TopsHandler:
         )
         self._book = context.market.open_book(stream, traits)
         self._instruments = self._book.instruments
-        for carried in self._instruments.values():
-            carried.feed_state = StatusParts()
         self._named = context.market.named
         self._undecodable = context.health.undecodable
         self._stream = stream
@@ -80,6 +79,9 @@ class TopsHandler:
             for layout, apply in handlers
             if version.has(layout)
         }
+
+    def context(self, seq: int) -> int:
+        return 0  # each message has its whole time
 
     def by_type(self) -> dict[str, int]:
         counts = {layout.name: self._counts[code] for code, layout in self._layouts.items()}
@@ -106,7 +108,7 @@ class TopsHandler:
                 counts[_QUOTE_CODE] += 1
                 if instrument.set_quote(bid_size, bid, ask, ask_size, seq, row, sent, time):
                     if flags & tops.UNAVAILABLE or instrument.status != "trading":
-                        parts = instrument.feed_state
+                        parts = instrument.feed_state or _new_parts(instrument)
                         parts.flagged_seq = seq if flags & tops.UNAVAILABLE else UNSET
                         self._settle_status(instrument, parts, row, sent, time)
                     if self._quotes_give_status:
@@ -126,7 +128,6 @@ class TopsHandler:
 
     def _add(self, key: bytes) -> Instrument:
         instrument = self._book.add(key, text_of(key))
-        instrument.feed_state = StatusParts()
         instrument.test = _OTHER_TEST_SYMBOLS.fullmatch(instrument.symbol) is not None
         return instrument
 
@@ -152,18 +153,18 @@ class TopsHandler:
 
     def _trade(self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int) -> None:
         flags, sent, size, price, trade_id = _read_trade(packet, at)
-        self._book.trade(it, size, price, trade_id, _tape_flags(flags), seq, row, sent, time)
+        self._book.trade(it, size, price, trade_id & _U64, _tape_flags(flags), seq, row, sent, time)
 
     def _break(self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int) -> None:
         flags, sent, size, price, trade_id = _read_trade(packet, at)
-        broken = Trade(0, seq, row, sent, time, price, trade_id, size, _tape_flags(flags))
+        broken = Trade(0, seq, row, sent, time, price, trade_id & _U64, size, _tape_flags(flags))
         self._book.break_trade(it, broken)
 
     def _trading_status(
         self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
     ) -> None:
         code, sent, reason = _read_status(packet, at)
-        parts = it.feed_state
+        parts = it.feed_state or _new_parts(it)
         if seq > parts.code_seq:
             parts.code, parts.reason, parts.code_seq = (
                 _CODES[code],
@@ -176,7 +177,7 @@ class TopsHandler:
         self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
     ) -> None:
         code, sent = _read_operational(packet, at)
-        parts = it.feed_state
+        parts = it.feed_state or _new_parts(it)
         if seq > parts.operational_seq:
             parts.operational, parts.operational_seq = _CODES[code], seq
             self._settle_status(it, parts, row, sent, time)
@@ -212,6 +213,11 @@ class TopsHandler:
     def _auction(self, it: Instrument, packet: bytes, at: int, seq: int, *_: int) -> None:
         message = packet[at : at + tops.AUCTION.size]
         it.set_fact("Latest auction news", partial(_auction_words, message), seq)
+
+
+def _new_parts(instrument: Instrument) -> StatusParts:
+    parts = instrument.feed_state = StatusParts()
+    return parts
 
 
 def _auction_words(message: bytes) -> str:

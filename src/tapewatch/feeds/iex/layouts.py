@@ -185,13 +185,15 @@ class Version:
     name: str
     layouts: dict[int, Layout]
     """By type byte."""
+    reserved: int = 0
+    """Bytes at the end of a trade or a break."""
 
     def has(self, layout: Layout) -> bool:
         return layout.code[0] in self.layouts
 
 
-def _version(name: str, *layouts: Layout) -> Version:
-    return Version(name, {layout.code[0]: layout for layout in layouts})
+def _version(name: str, *layouts: Layout, reserved: int = 0) -> Version:
+    return Version(name, {layout.code[0]: layout for layout in layouts}, reserved)
 
 
 LATEST = _version(
@@ -201,6 +203,6 @@ LATEST = _version(
 )
 VERSIONS = {
     TOPS_14: _version("1.4", QUOTE),
-    TOPS_15: _version("1.5", QUOTE, TRADE, BREAK),
+    TOPS_15: _version("1.5", QUOTE, TRADE, BREAK, reserved=4),
     TOPS_16: LATEST,
 }

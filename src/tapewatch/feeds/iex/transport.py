@@ -7,6 +7,7 @@ from tapewatch.core.clock import SECOND
 from tapewatch.core.inputs import Channel, Cut
 from tapewatch.feeds.iex import layouts as tops
 from tapewatch.feeds.iex.handler import TopsHandler
+from tapewatch.health.copies import agree
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.monitor import Claim
 from tapewatch.health.stream import Identity
@@ -20,9 +21,9 @@ SILENCE_LIMIT = 5 * SECOND
 HEADER_SIZE = tops.HEADER.size
 _STREAM_KEY_SIZE = 12
 _LAST_SEQUENCE = 2**62
-_RESERVED_IN_15 = 4
 
 _read_stream = tops.HEADER.reader("version", "message_protocol_id", "channel_id", "session_id")
+_read_sent = tops.HEADER.reader("send_time")
 _read_place = tops.HEADER.reader(
     "payload_length", "message_count", "stream_offset", "first_message_sequence_number"
 )
@@ -69,12 +70,13 @@ def _split(body: bytes) -> list[bytes]:
 
 def _up_to_odd_size(packet: bytes, spans: list[Span]) -> list[Span]:
     """A length that does not fit its type is likely the wrong one. What follows it is noise."""
-    layouts = version_of(packet).layouts
+    version = version_of(packet)
     for index, (start, end) in enumerate(spans):
-        layout = layouts.get(packet[start]) if end > start else None
-        if end == start or (layout and end - start < layout.size):
+        layout = version.layouts.get(packet[start]) if end > start else None
+        if layout is None or end - start < layout.size:
             return spans[:index]
-        if layout and end - start > layout.size + _RESERVED_IN_15:
+        reserved = 0 if layout is tops.QUOTE else version.reserved
+        if end - start != layout.size + reserved:
             return spans[: index + 1]
     return spans
 
@@ -115,6 +117,9 @@ class Transport:
         )
         if left or end != size or not (known or length + HEADER_SIZE == size):
             self._salvage(segment, offset)
+        elif seq == 1 and self._starts_again(segment):
+            self._line = segment.line = self._health.restart(line, time)
+            self._line.offer(segment)
         else:
             line.offer(segment)
 
@@ -148,24 +153,43 @@ class Transport:
         self._line, self._key = line, packet[:_STREAM_KEY_SIZE]
         return True
 
+    def _starts_again(self, segment: Segment) -> bool:
+        """Sequence 1 once more, and no duplicate. IEX says that it would use a new session."""
+        stream = segment.line.stream
+        if stream is None or not segment.count or segment.line.next <= 1 + segment.count:
+            return False
+        if opening := stream.copies.find(1):
+            return not agree(segment, opening)
+        newest = max(stream.copies.all(), key=lambda other: other.seq, default=segment)
+        return bool(_read_sent(segment.packet, 0)[0] > _read_sent(newest.packet, 0)[0] + SECOND)
+
     def _salvage(self, segment: Segment, offset: int) -> None:
         """Use the whole messages before the fault. The rest are a hole that a line may fill."""
         packet, line, promised = segment.packet, segment.line, segment.count
-        spans = block_spans(packet, HEADER_SIZE)[:promised]
+        spans = block_spans(packet, HEADER_SIZE)
         if isinstance(packet, Cut):
             kind = packet.reason
             text = f"{kind}: {len(packet)} of {packet.length} bytes, "
+            spans, believable = spans[:promised], True
         else:
             kind = "wrong length inside a packet"
             text = "its lengths and its count do not add up: "
-            spans = _up_to_odd_size(packet, spans)
+            spans = _up_to_odd_size(packet, spans[:promised])
+            # Sound blocks that fill the packet say that the count is what is wrong.
+            believable = (
+                not spans
+                or spans[-1][1] < len(packet)
+                or spans[-1][1] - spans[-1][0] > tops.AUCTION.size
+            )
         text += f"{len(spans)} of {promised} messages read, from sequence {segment.seq}"
-        self._unreadable(packet, segment.time, kind, text)
         used = spans[-1][1] - HEADER_SIZE if spans else 0
         time, end = segment.time, segment.end_offset
+        self._unreadable(packet, time, kind, text)
         line.offer(Segment(line, time, segment.seq, len(spans), packet, b"", offset, offset + used))
-        if len(spans) < promised:
+        if believable and len(spans) < promised:
             line.offer(Segment(line, time, segment.seq + promised, 0, packet, b"", end, end))
+        if line.stream:
+            line.stream.mistrust_head(line, time)
 
     def _refuse(self, packet: bytes, time: int) -> None:
         """A datagram with no sound header: a damaged packet of ours, or a stranger's."""
@@ -183,3 +207,5 @@ class Transport:
             row, "malformed", text, FEED, self._venue, None, time, None, self._channel, packet
         )
         self._health.unreadable(note, kind)
+        if self._key and self._line.stream:
+            self._line.stream.mistrust_head(self._line, time)

@@ -10,7 +10,7 @@ from tapewatch.ui import marks
 from tapewatch.ui.panes.pane import Moment
 from tapewatch.ui.widgets.charts import bars, line_chart
 from tapewatch.ui.widgets.grid import Column
-from tapewatch.ui.widgets.ink import Line, Piece, first_that_fits, piece, rule, spread
+from tapewatch.ui.widgets.ink import Line, Piece, first_that_fits, piece, rule, spread, width_of
 from tapewatch.views.rows import NOT_CARRIED, Detail, StatusRow, TradeRow
 
 _TALL = 14
@@ -27,7 +27,7 @@ def draw_detail(
     ]
     if status_trust != "ok":
         state.append(Piece(f" ({status_trust})", marks.trust_role(status_trust, likely=False)))
-    title = [piece(quote.symbol, "accent bold"), piece(f"  {quote.venue}  ", "dim"), *state]
+    title = [piece(quote.title, "accent bold"), piece(f"  {quote.venue}  ", "dim"), *state]
     lines = [_sides(detail, moment, width - 2)]
     if trust != "ok":
         why = "the engine is not answering" if moment.stale else detail.doubt
@@ -43,10 +43,14 @@ def draw_detail(
         _pairs(("Changed", changed), ("Stream heard", heard)),
         _pairs(("Changed", changed), ("Stream", heard)),
     ))  # fmt: skip
-    rows = 5 if height >= _TALL else max(min(height - 1 - len(lines), 2), 1)
+    rows = (
+        (5 if len(detail.facts) < 4 else 3)
+        if height >= _TALL
+        else max(min(height - 1 - len(lines), 2), 1)
+    )
     chart = _chart(detail, mids, width - 2, rows)
-    lines += [[], *chart, []] if height >= _TALL else chart
-    for name, text in detail.facts:
+    lines += [[], *chart, []] if rows == 5 else chart
+    for name, text in detail.facts + [("Id", quote.symbol)] * bool(quote.name):
         lines += _wrapped(f"{name}: {text}", "dim", width - 2)
     return [rule(width, title), *([Piece(" "), *line] for line in lines)]
 
@@ -83,13 +87,13 @@ def _statistics(detail: Detail, moment: Moment) -> list[Line]:
     last = f"{with_cents(quote.last)} × {quote.last_size:,}" if quote.last else "–"
     last_trust = moment.trust(quote.last_trust)
     doubt = Piece(f" ({last_trust})", marks.trust_role(last_trust, quote.last_likely))
-    bound = "" if quote.volume_complete else "≥"
+    bound, some = "≥" * (not quote.volume_complete), not quote.trades_complete
     high, low = (with_cents(price) if price else "–" for price in (detail.high, detail.low))
     volume = _pairs(("Volume", f"{bound}{quote.volume:,}"))
     return [
         _pairs(("Last", last)) + [doubt] * (last_trust != "ok"),
-        [*volume, Piece(f" in {bound}{counted(quote.trades, 'trade')}", "dim")],
-        _pairs(("High", high), ("Low", low)) + [Piece("  of those seen", "dim")] * bool(bound),
+        [*volume, Piece(f" in {'≥' * some}{counted(quote.trades, 'trade')}", "dim")],
+        _pairs(("High", high), ("Low", low)) + [Piece("  of those seen", "dim")] * some,
     ]
 
 
@@ -158,7 +162,7 @@ def draw_halts(halts: list[StatusRow], moment: Moment, width: int) -> list[Line]
     lines = [rule(width, [Piece("Halts", "bold"), Piece(f" {count}" * bool(count), "halt bold")])]
     for row in halts:
         left = [
-            piece(f" {row.symbol:8}", "halt bold"),
+            piece(f" {row.title:8}", "halt bold"),
             marks.trust_sign(moment.trust(row.trust), False),
         ]
         left.append(piece(f" {marks.since(row, moment.zone)}  "))
@@ -172,13 +176,18 @@ def draw_streams(moment: Moment, width: int) -> list[Line]:
     for stream in moment.summary.streams:
         if stream.state == "over":
             continue
-        chart = Piece(bars(stream.rates, width // 3) + " ", "accent")
-        name = [piece(f" {stream.venue}", "bold"), piece(f"  {stream.name}", "dim")]
-        lines.append(spread(name, [Piece(" "), chart], width))
-        for line in stream.lines:
-            text = f"missed {line.missed:,}" if line.missed else "missed nothing"
-            text = f"silent for {format_span(line.silence)}" if line.silent else text
-            lines.append(
-                [Piece("  "), marks.line_light(line), piece(f" {line.name}  "), Piece(text, "dim")]
-            )
+        line = [piece(f" {stream.venue}", "bold"), piece(f" {stream.name}  ", "dim")]
+        for each in (each for each in stream.lines if not each.replays):
+            name = each.name if each.name != each.address else ""
+            line += [piece(name), marks.line_light(each), Piece(" ")]
+        chart = Piece(bars(stream.rates, width - width_of(line) - 2) + " ", "accent")
+        lines.append(spread(line, [chart], width))
+    for session in moment.summary.sessions:
+        text = session.state if session.trouble else session.usage
+        lines.append(
+            [
+                piece(f" {session.name} ", "bold"),
+                piece(text, "suspect" if session.trouble else "dim"),
+            ]
+        )
     return lines if len(lines) > 1 else [*lines, [Piece(" No feed has been found yet.", "dim")]]

@@ -18,20 +18,21 @@ from tapewatch.views.requests import HealthReply, HealthRequest
 
 _STREAM_COLUMNS = (
     Column("Stream and its lines", squeeze=23),
-    Column("Sequence", right=True, keep=2),
-    Column("Messages", right=True, keep=3),
+    Column("Sequence", right=True, keep=3),
+    Column("Messages", right=True, keep=2),
     Column("Missed", right=True),
     Column("Dups", right=True, keep=5),
     Column("Silence", right=True),
     Column("Longest", right=True, keep=1),
     Column("Msg/s", right=True, keep=6),
+    Column("Timing", keep=4),
     Column("Last 30 s", keep=0),
 )
 _GAP_COLUMNS = (
     Column("Noticed"),
-    Column("Venue", keep=2),
+    Column("Stream", keep=7, squeeze=10),
     Column("Sequence"),
-    Column("Messages", right=True, keep=5),
+    Column("Count", right=True, keep=5),
     Column("Bytes", right=True, keep=4),
     Column("Outcome"),
     Column("Cause"),
@@ -42,6 +43,7 @@ _CAUSES = {
     "upstream": "lost on every line, before this host",
     "unknown": "one line only, or no drop counts to go by",
 }
+_OUTCOME_ROLES = {"lost": "gap bold", "open": "gap bold", "recovered": "good"}
 _COUNT_COLUMNS = (Column("", squeeze=20), Column("", right=True))
 
 
@@ -74,6 +76,10 @@ class HealthPane(Pane):
     def show(self, reply: HealthReply, moment: Moment) -> None:
         self._shown, summary = (reply, moment), moment.summary
         rows = [row for stream in summary.streams for row in _stream_rows(stream, moment)]
+        for session in summary.sessions:
+            role = "suspect" if session.trouble else "good"
+            rows.append([[piece(f"{session.name}  ", "bold"), piece(session.state, role)]])
+            rows.append([[piece(f"   {session.usage}", "dim")]])
         if len(rows) != self._stream_rows:
             self._stream_rows = len(rows)
             self._streams.styles.height = len(rows) + 3
@@ -103,16 +109,17 @@ class HealthPane(Pane):
         texts = [("No quote is suspect.", "dim")]
         if reply.suspects:
             text = f"{counted(reply.suspects, 'quote')} not set again since"
-            if lacking := summary.missing + summary.spoiled:
+            if lacking := summary.unhealed:
                 text += f" {counted(lacking, 'message')} went missing: "
                 text += f"{loss_bound(lacking, reply.suspects)}."
             else:
-                text += " the reset."
+                text += " a reset or a gap."
             texts = [(text, "")]
             if reply.likeliest:
-                texts.append(("Likeliest first: " + " ".join(reply.likeliest), "suspect"))
+                texts.append(("Likeliest first: " + ", ".join(reply.likeliest), "suspect"))
             if reply.empty_suspects:
                 texts.append((f"{counted(reply.empty_suspects, 'empty book')} folded away.", "dim"))
+        texts[:0] = [(text, "gap") for text in summary.notices]
         texts += [(text, "suspect") for text in summary.damage]
         texts += [(text, "dim") for text in summary.remarks]
         for text, role in texts:
@@ -131,7 +138,7 @@ def _stream_rows(stream: StreamView, moment: Moment) -> list[list[Line]]:
     name += [Piece(" STALE", "stale bold")] * (state == "stale")
     name += [Piece(" over", "dim")] * (state == "over")
     name += [Piece(" after a reset", "suspect")] * stream.resets
-    numbers = "heartbeats only"
+    numbers = "unnumbered" if stream.messages else "heartbeats"
     if stream.first is not None and stream.last is not None:
         numbers = seq_range(stream.first, stream.last)
     row = [
@@ -143,6 +150,7 @@ def _stream_rows(stream: StreamView, moment: Moment) -> list[list[Line]]:
         marks.span(None if state == "over" else stream.silence),
         [],
         marks.number(stream.rates[-1] if stream.rates else None),
+        [],
         [Piece(bars(stream.rates, 30).ljust(30), "accent")],
     ]
     return [row, *map(_line_row, stream.lines)]
@@ -159,6 +167,7 @@ def _line_row(line: LineView) -> list[Line]:
         marks.span(line.silence, "gap bold" if line.silent else "dim"),
         marks.span(line.longest_silence, "dim"),
         marks.number(line.rate, "dim"),
+        [Piece(line.timing, "dim")],
         [],
     ]
 
@@ -166,11 +175,11 @@ def _line_row(line: LineView) -> list[Line]:
 def _gap_cells(gap: GapView, moment: Moment) -> list[Line]:
     return [
         marks.clock(gap.time, moment.zone, 3),
-        [piece(gap.venue, "dim")],
+        [piece(f"{gap.venue} {gap.stream}", "dim")],
         [Piece(seq_range(gap.first, gap.last))],
         marks.number(gap.count),
         marks.number(gap.size),
-        [Piece(gap.outcome, "gap bold" if gap.outcome == "lost" else "suspect")],
+        [Piece(gap.outcome, _OUTCOME_ROLES.get(gap.outcome, "suspect"))],
         [Piece(gap.cause)],
         [Piece(_CAUSES[gap.cause], "dim")],
     ]

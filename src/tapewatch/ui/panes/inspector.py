@@ -22,6 +22,7 @@ class Inspector(Widget):
         self._seen: Inspection | None = None
         self._row: MessageRow | None = None
         self._fields: list[FieldView] = []
+        self._wanted: str | None = None
         self.seek = ""
         """Part of the name of the field to select in the next message shown."""
         self._hex = Canvas(easel, self._draw_hex, "hex")
@@ -49,10 +50,16 @@ class Inspector(Widget):
             window.height = len(keys)  # not laid out yet: start from the top
         if self.seek:
             named = (f.name for f in self._fields if self.seek in f.name and f.value)
-            window.top, window.cursor, window.anchor = 0, 0, next(named, None)
-            self.seek = ""
-        elif tree.current:
-            window.anchor = tree.current.name
+            self._wanted, self.seek = next(named, None), ""
+        elif tree.pinned and tree.current:
+            self._wanted = tree.current.name
+        # The field that the user chose stays selected in every message that has it.
+        window.top, window.cursor, window.anchor = (
+            window.top * (self._wanted in keys),
+            0,
+            self._wanted,
+        )
+        tree.pinned = False
         tree.heading = [Piece("Fields", "bold")]
         tree.note = [Piece(f"seq {row.seq}", "dim")] if row and row.seq is not None else []
         tree.empty = (

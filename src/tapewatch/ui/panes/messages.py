@@ -162,9 +162,9 @@ def _columns(moment: Moment) -> tuple[Column, ...]:
         Column("Venue", keep=4 if venues > 1 else 0),
         Column("Line", keep=1),
         Column("Seq", right=True),
-        Column("Type", squeeze=12),
+        Column("Type", keep=8, squeeze=12),
         Column("Symbol"),
-        Column("", squeeze=32),
+        Column("", squeeze=20),
     )
 
 
@@ -181,6 +181,6 @@ def _cells(row: MessageRow, moment: Moment, digits: int) -> list[Line]:
         [piece(row.line or "", "dim")],
         [marks.ABSENT if row.seq is None else Piece(str(row.seq))],
         [piece(row.type, role or "dim")],
-        [piece(row.symbol or "", "bold")],
+        [piece(row.name or row.symbol or "", "bold")],
         [piece(row.summary, role)],
     ]

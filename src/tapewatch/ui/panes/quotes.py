@@ -41,7 +41,7 @@ class QuoteCells:
     def columns(self, moment: Moment) -> list[Column]:
         columns = list(COLUMNS)
         if len({stream.venue for stream in moment.summary.streams}) > 1:
-            columns[_VENUE] = columns[_VENUE]._replace(keep=8)
+            columns[_VENUE] = columns[_VENUE]._replace(keep=4)
         return columns
 
     def cells(self, page: Page[WatchRow], moment: Moment) -> list[list[Line]]:
@@ -93,9 +93,9 @@ class QuoteCells:
         tick = {1: ("▲", "up"), -1: ("▼", "down"), 0: (" ", "")}[quote.tick]
         last = self._price("last", quote.last, f"{last_doubt or tick[1]} {flashes['last']}")
         last.append(Piece(*tick) if last_trust == "ok" else marks.trust_sign(last_trust, False))
-        bound = [Piece("" if quote.volume_complete else "≥", "dim")]
-        role = "stale" if trust == "stale" else "" if quote.trades else "dim"
-        totals = [bound + marks.number(value, role) for value in (quote.volume, quote.trades)]
+        role = "stale" if trust == "stale" else "" if quote.volume else "dim"
+        counts = (quote.volume, quote.volume_complete), (quote.trades, quote.trades_complete)
+        totals = [[Piece("≥" * (not whole), "dim"), *marks.number(n, role)] for n, whole in counts]
         return [*cells, last, *totals, age]
 
     def _price(self, name: str, price: str | None, role: str) -> Line:
@@ -107,18 +107,19 @@ class QuoteCells:
 
 def _name(quote: QuoteRow) -> Line:
     if tag := marks.status_tag(quote.status):
+        role = marks.state_role(quote.status)
         sign = "" if quote.status_trust == "ok" else marks.trust_sign(quote.status_trust).text
         return [
-            piece(quote.symbol, "halt bold"),
+            piece(quote.title, f"{role} bold"),
             Piece(" "),
-            Piece(tag + sign, "halt bold reverse"),
+            Piece(tag + sign, f"{role} bold reverse"),
         ]
-    line = [piece(quote.symbol, "bold")]
+    line = [piece(quote.title, "bold")]
     if quote.restricted:
         line.append(Piece(" SSR", "suspect"))
     elif quote.test:
         line.append(Piece(" test", "dim"))
-    return line
+    return line + [Piece(" inactive", "dim")] * quote.inactive
 
 
 def _unseen(entry: str, moment: Moment) -> list[Line]:

@@ -91,7 +91,7 @@ class StatusPane(Pane):
         self.host.changed()
 
     def _open(self, row: StatusRow) -> None:
-        self.host.open_messages(row.symbol, row.row, "status")
+        self.host.open_messages(row.title, row.row, "status")
 
     def _why_empty(self, moment: Moment) -> str:
         if self._find:
@@ -112,7 +112,7 @@ def _cells(row: StatusRow, moment: Moment) -> list[Line]:
         f"{row.reason}: " if row.reason and row.reason.isupper() and row.reason != row.why else ""
     )
     return [
-        [sign, piece(f" {row.symbol}", "bold"), Piece(" test" * row.test, "dim")],
+        [sign, piece(f" {row.title}", "bold"), Piece(" test" * row.test, "dim")],
         [piece(row.venue, "dim")],
         [piece(f"{'▽' if row.only_restricted else '■'} {row.label}", f"{role} bold")],
         [piece(marks.since(row, moment.zone).removeprefix("since "))],

@@ -118,7 +118,7 @@ class WatchPane(Pane):
         target = self._lists.editable()
         hint = "symbols or patterns such as BRK.*"
         if target is not self._lists.current and (row := self._quotes.current) and row.quote:
-            hint += f"; enter alone adds {row.quote.symbol}"
+            hint += f"; enter alone adds {row.quote.title}"
         self.host.ask(Prompt(f"Add to {target.name}", hint, partial(self._add, target)))
 
     def action_remove(self) -> None:
@@ -170,7 +170,7 @@ class WatchPane(Pane):
         entries = [as_listed(entry) for entry in split_symbols(text)]
         row = self._quotes.current
         if not entries and target is not self._lists.current and row and row.quote:
-            entries = [row.quote.symbol]
+            entries = [row.quote.title]
         if entries:
             self._find, self._seek = "", entries
             self._edit(target, entries, [], f"Added {', '.join(entries)} to {target.name}.")
@@ -187,12 +187,12 @@ class WatchPane(Pane):
 
     def _open_quote(self, row: WatchRow) -> None:
         if row.quote:
-            self.host.open_messages(row.quote.symbol, row.quote.quote_row, "price")
+            self.host.open_messages(row.quote.title, row.quote.quote_row, "price")
         else:
             self.host.tell(f"No message has named {row.entry}.")
 
     def _open_trade(self, trade: TradeRow) -> None:
-        self.host.open_messages(trade.symbol, trade.row, "price")
+        self.host.open_messages(trade.name or trade.symbol, trade.row, "price")
 
     def _tabs(self, moment: Moment) -> Line:
         line: Line = []

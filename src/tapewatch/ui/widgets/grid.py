@@ -199,7 +199,7 @@ class Grid(Canvas, Generic[Row], can_focus=True):
         while len(least) > 1 and sum(least.values()) + _GAP * (len(least) - 1) > room:
             del least[min(reversed(least), key=lambda index: columns[index].keep)]
         spare = room - sum(least.values()) - _GAP * (len(least) - 1)
-        for index in least:
+        for index in reversed(least):
             more = max(min(self._widths[index] - least[index], spare), 0)
             least[index] += more
             spare -= more

@@ -1,0 +1,71 @@
+"""From what the user typed to the specs to open: configured names, presets and passwords."""
+
+import getpass
+import os
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from tapewatch.config.settings import Preset, Settings, parse_settings
+from tapewatch.config.urls import PRESET, SourceSpec, parse_source
+from tapewatch.core.errors import UserError, suggest
+
+
+def published_presets() -> dict[str, Preset]:
+    text = files("tapewatch.config").joinpath("presets.toml").read_text(encoding="utf-8")
+    return parse_settings(Path("presets.toml"), text).presets
+
+
+def all_presets(settings: Settings) -> dict[str, Preset]:
+    return published_presets() | settings.presets
+
+
+def resolve_sources(typed: list[str], settings: Settings) -> list[SourceSpec]:
+    """A configured name beats a file of that name, which `./name` still reaches."""
+    specs: list[SourceSpec] = []
+    folder = settings.path.parent
+    asked: dict[str, str] = {}
+    for text in typed:
+        named = settings.sources.get(text)
+        password_file = named.password_file if named else None
+        for spec in (
+            [parse_source(url, folder) for url in named.urls] if named else [parse_source(text)]
+        ):
+            if spec.scheme == PRESET:
+                specs += _expand(spec, settings)
+            elif spec.scheme != "file" and spec.user:
+                specs.append(replace(spec, password=_password(spec, password_file, folder, asked)))
+            else:
+                specs.append(spec)
+    return specs
+
+
+def _expand(spec: SourceSpec, settings: Settings) -> list[SourceSpec]:
+    presets = all_presets(settings)
+    if spec.target not in presets:
+        raise UserError(f"There is no preset {spec.target}. {suggest(spec.target, presets)}")
+    lines = (parse_source(url, settings.path.parent) for url in presets[spec.target].urls)
+    return [replace(line, options=line.options | spec.options) for line in lines]
+
+
+def _password(spec: SourceSpec, file: str | None, folder: Path, asked: dict[str, str]) -> str:
+    if password := os.environ.get("TAPEWATCH_PASSWORD"):
+        return password
+    if file:
+        path = folder / os.path.expanduser(file)  # noqa: PTH111 - Path raises for an unknown user
+        try:
+            return path.read_text(encoding="utf-8-sig", errors="replace").strip()
+        except OSError as error:
+            raise UserError(f"Cannot read the password file {path}: {error.strerror}.") from None
+    if not sys.stdin.isatty():
+        raise UserError(
+            f"{spec!r} needs a password. Set TAPEWATCH_PASSWORD, or the source's password_file."
+        )
+    if spec.user not in asked:
+        try:
+            asked[spec.user] = getpass.getpass(f"Password for {spec.user}: ")
+        except EOFError:
+            raise UserError("No password was typed.") from None
+    return asked[spec.user]

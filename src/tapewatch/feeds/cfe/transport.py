@@ -1,0 +1,123 @@
+"""From one channel's datagrams to each unit's stream: real-time, refresh and replay."""
+
+from tapewatch.api.feed import Context
+from tapewatch.core.inputs import Channel, Cut
+from tapewatch.feeds.cfe import framing
+from tapewatch.feeds.cfe import layouts as top
+from tapewatch.feeds.cfe.framing import HEADER_SIZE, read_header
+from tapewatch.feeds.cfe.restarts import RestartWatch
+from tapewatch.feeds.cfe.units import Units
+from tapewatch.health.line import Line, Segment
+from tapewatch.health.transcript import Note
+
+_WRONG_LENGTH = "wrong length inside a packet"
+
+
+class Transport:
+    def __init__(self, context: Context, units: Units, channel: Channel) -> None:
+        self._health = context.health
+        self._units = units
+        self._channel = channel
+        self._venue = channel.venue or top.VENUE
+        self._watches: dict[int, RestartWatch] = {}
+        self._replay_lines: dict[int, Line] = {}
+        self._replays = channel.replays
+
+    def receive(self, packet: bytes, time: int) -> None:
+        size = len(packet)
+        if size < HEADER_SIZE:
+            self._refuse(packet, time)
+            return
+        length, count, unit, seq = read_header(packet, 0)
+        if length != size and not (isinstance(packet, Cut) and length == packet.length):
+            self._refuse(packet, time)
+            return
+        end, left = HEADER_SIZE, count
+        while left and end < size and packet[end] >= 2:
+            end += packet[end]
+            left -= 1
+        promised, body = count, packet[HEADER_SIZE:]
+        damaged = left or end != length or end > size
+        if damaged:
+            count, body = min(len(framing.spans(packet)), count), b""
+            kind = packet.reason if isinstance(packet, Cut) else _WRONG_LENGTH
+            self._unreadable(packet, time, kind, f"{kind}: {count} of {promised} messages read")
+        if not seq:
+            self._unsequenced(packet, unit, count, time)
+        elif self._replays and self._replay(packet, unit, seq, count, time):
+            pass
+        elif watch := self._watches.get(unit) or self._watch(unit, time):
+            watch.offer(Segment(watch.line, time, seq, count, packet, body))
+            if damaged:
+                self._after_fault(watch, packet, seq + promised, count < promised, time)
+
+    def finish(self) -> None:
+        for watch in self._watches.values():
+            watch.release()
+
+    def _after_fault(
+        self, watch: RestartWatch, packet: bytes, end: int, unread: bool, time: int
+    ) -> None:
+        line = watch.line
+        if unread:
+            line.offer(Segment(line, time, end, 0, packet, b""))
+        if line.stream:
+            line.stream.mistrust_head(line, time)
+
+    def _watch(self, unit: int, time: int) -> RestartWatch | None:
+        line = self._health.line(self._channel, self._units.claim(self._venue, unit), time)
+        if line is None:
+            self._health.ignored["too many streams"] += 1
+            return None
+        watch = self._watches[unit] = RestartWatch(self._health, line)
+        return watch
+
+    def _unsequenced(self, packet: bytes, unit: int, count: int, time: int) -> None:
+        if count:
+            self._replays = self._channel.replays
+            if watch := self._watches.get(unit) or self._watch(unit, time):
+                watch.catch_up(time)
+                self._units.refresh(watch.line, packet, count, time, watch.undecided)
+            return
+        # In trading hours only a gap channel sends these, which tells one in a capture.
+        if not (self._watches or self._channel.label) and self._units.any_live(self._venue):
+            self._replays = True
+        for line in self._replay_lines.values():
+            line.hear(time)
+        for watch in self._watches.values():
+            if watch.line.stream and not watch.undecided:
+                watch.line.stream.hear(watch.line, time)
+
+    def _replay(self, packet: bytes, unit: int, seq: int, count: int, time: int) -> bool:
+        """False if the channel turns out to be a real-time one after all."""
+        stream = self._units.current(self._venue, unit, self._channel)
+        if not self._channel.replays and (stream is None or seq + count > stream.high or not count):
+            self._replays = False
+            return False
+        if stream is None:
+            self._health.ignored["replay of a unit that we do not follow"] += 1
+            return True
+        line = self._replay_lines.get(unit)
+        if line is None or line.stream is not stream:
+            line = self._replay_lines[unit] = Line(self._channel, replays=True)
+            line.stream = stream
+            stream.lines.append(line)
+        stream.replay(Segment(line, time, seq, count, packet, b""))
+        return True
+
+    def _refuse(self, packet: bytes, time: int) -> None:
+        """A header that disagrees with its datagram: a damaged packet of ours, or a stranger's."""
+        watch = self._watches.get(packet[3]) if len(packet) > 3 else None
+        if watch is None:
+            self._health.ignored["other UDP"] += 1
+            return
+        kind = packet.reason if isinstance(packet, Cut) else _WRONG_LENGTH
+        self._unreadable(packet, time, kind, f"the header does not fit the {len(packet)} bytes")
+        if watch.line.stream:
+            watch.line.stream.mistrust_head(watch.line, time)
+
+    def _unreadable(self, packet: bytes, time: int, kind: str, text: str) -> None:
+        row, channel = self._health.transcript.rows, self._channel
+        note = Note(row, "malformed", text, top.FEED, self._venue, None, time, None, channel)
+        note.packet = framing.redact(packet)
+        self._health.unreadable(note, kind)

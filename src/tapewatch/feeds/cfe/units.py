@@ -1,0 +1,85 @@
+"""What a feed's channels and sessions share: each unit's stream, and the unsequenced refresh."""
+
+from collections.abc import Callable
+
+from tapewatch.api.feed import Context
+from tapewatch.core.clock import SECOND
+from tapewatch.core.inputs import Channel
+from tapewatch.feeds.cfe import framing
+from tapewatch.feeds.cfe import layouts as top
+from tapewatch.feeds.cfe.handler import UnitHandler
+from tapewatch.health.ledger import Gap
+from tapewatch.health.line import Line
+from tapewatch.health.monitor import Claim
+from tapewatch.health.stream import Identity, Stream
+
+SILENCE_LIMIT = 3 * SECOND
+_SAME_REFRESH = SECOND
+"""The same bytes on another line within this time are a copy. A whole loop takes about 3 s."""
+_REFRESHES_KEPT = 20_000
+
+Asker = Callable[[Stream, int, Gap], bool]
+
+
+class Units:
+    def __init__(self, context: Context, on_pitch: Callable[[], None]) -> None:
+        self.askers: dict[str, list[Asker]] = {}
+        """By venue: who can ask for a unit's gap to be sent again."""
+        self._context = context
+        self._on_pitch = on_pitch
+        self._streams: dict[tuple[str, int], list[Stream]] = {}
+        self._recent: dict[tuple[str, bytes], tuple[Channel, int]] = {}
+
+    def claim(self, venue: str, unit: int) -> Claim:
+        def make_handler(stream: Stream) -> UnitHandler:
+            self._streams.setdefault((venue, unit), []).append(stream)
+            askers = self.askers.get(venue, [])
+            if askers:
+                # With two streams under one name, nobody knows which the proxy serves.
+                stream.ask_for = lambda gap: (
+                    stream.copy == 1 and any(ask(stream, unit, gap) for ask in askers)
+                )
+            return UnitHandler(self._context, stream, self._on_pitch)
+
+        identity = Identity(top.FEED, venue, f"unit {unit}", str(unit), SILENCE_LIMIT)
+        return Claim(identity, framing.split, make_handler)
+
+    def current(self, venue: str, unit: int, beside: Channel | None = None) -> Stream | None:
+        """Where two streams claim the unit, a gap group goes with the one on its port."""
+        streams = [stream for stream in self._streams.get((venue, unit), []) if not stream.retired]
+        if beside and len(streams) > 1:
+            port = beside.address[beside.address.rindex(":") :]
+            streams = [s for s in streams if any(n.channel.address.endswith(port) for n in s.lines)]
+        return streams[0] if len(streams) == 1 else None
+
+    def any_live(self, venue: str) -> bool:
+        streams = (s for (name, _), some in self._streams.items() if name == venue for s in some)
+        return any(s.started and not s.retired and not s.stale for s in streams)
+
+    def refresh(self, line: Line, packet: bytes, count: int, time: int, undecided: bool) -> None:
+        """A refresh follows whatever its own line has brought so far, and no more is known."""
+        stream, channel = line.stream, line.channel
+        packet = framing.redact(packet)
+        if stream and not undecided:
+            stream.hear(line, time)
+        if len(self._recent) > _REFRESHES_KEPT:
+            self._recent.clear()
+        for index, (start, end) in enumerate(framing.spans(packet)[:count]):
+            key = channel.venue or "", packet[start:end]
+            first = self._recent.get(key)
+            if (
+                first
+                and first[0] != channel
+                and abs(time - first[1]) < _SAME_REFRESH
+                and (stream is None or any(other.channel == first[0] for other in stream.lines))
+            ):
+                line.duplicates += 1
+            elif stream and not undecided:
+                self._recent[key] = channel, time
+                row = stream.take_unsequenced(channel, packet, index, time, 0)
+                handler_of(stream).apply_rare(key[1], 0, max(line.next - 1, 0), row, time, False)
+
+
+def handler_of(stream: Stream) -> UnitHandler:
+    assert isinstance(stream.handler, UnitHandler)
+    return stream.handler

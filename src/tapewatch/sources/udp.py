@@ -1,0 +1,132 @@
+"""Live multicast and unicast, from any number of sockets, in the order that the kernel saw."""
+
+import select
+import time
+from bisect import bisect_right
+from collections.abc import Sequence
+from operator import itemgetter
+from pathlib import Path
+
+from tapewatch.api.session import Request
+from tapewatch.api.source import Source
+from tapewatch.config.urls import SourceSpec
+from tapewatch.core.clock import SECOND, format_span
+from tapewatch.core.inputs import Channel, Drops, Input, Packets, Remark, Tick
+from tapewatch.core.text import counted
+from tapewatch.sources.connections import Connections
+from tapewatch.sources.sockets import LINUX, CannotListen, CardDrops, Listener
+
+_BUSY_REST, _IDLE_REST = 0.002, 0.02
+_EXPLAIN_SILENCE_AFTER = 3 * SECOND
+_CARD_EVERY = SECOND // 4
+
+_time = itemgetter(0)
+
+
+class UdpSource(Source):
+    title = "live multicast or unicast: udp://GROUP:PORT?iface=NAME&source=IP&line=A"
+    live = connects = endless = True
+
+    def __init__(self, specs: Sequence[SourceSpec]) -> None:
+        self._listeners: dict[int, Listener] = {}
+        self._failures: list[str] = []
+        self._poll = select.poll()
+        for spec in {(s.target, *sorted(s.options.items())): s for s in specs}.values():
+            try:
+                listener = Listener(spec)
+            except CannotListen as error:
+                self._failures += [str(error)] * (str(error) not in self._failures)
+                continue
+            self._listeners[listener.socket.fileno()] = listener
+            self._poll.register(listener.socket, select.POLLIN)
+        listeners = list(self._listeners.values())
+        if not listeners:
+            raise CannotListen(self._failures[0])
+        self.name = listeners[0].place if len(listeners) == 1 else counted(len(listeners), "socket")
+        self._connections = Connections()
+        self._joined = self._counted = self._cards_counted = self._handed_on = time.time_ns()
+        self._ahead: list[tuple[int, Channel, bytes]] = []
+        self._busy = False
+        self._first_inputs: list[Input] = _buffer_remark(listeners)
+        cards = {listener.interface for listener in listeners if listener.interface}
+        self._cards = [CardDrops(Path("/sys/class/net", name, "statistics")) for name in cards]
+
+    def read(self) -> list[Input]:
+        inputs, self._first_inputs = self._first_inputs, []
+        complete_to = now = time.time_ns()
+        arrivals, drops, self.backlog = self._ahead, 0, False
+        for descriptor, _ in self._poll.poll(0):
+            listener = self._listeners[descriptor]
+            # One that has run ahead of another waits, so that what we keep here stays small.
+            if not listener.has_more or listener.newest <= self._handed_on or now < self._handed_on:
+                listener.drain(arrivals)
+            drops += listener.new_drops()
+            if listener.has_more:
+                self.backlog = True
+                complete_to = min(complete_to, listener.newest)
+        self._busy = bool(arrivals)
+        # A packet waits until every socket has been read up to its time. Otherwise a pause of
+        # ours between two sockets would look like a hole that the other line was late to fill.
+        arrivals.sort(key=_time)
+        stepped_back = now < self._handed_on
+        count = len(arrivals) if stepped_back else bisect_right(arrivals, complete_to, key=_time)
+        self._ahead, self._handed_on = arrivals[count:], complete_to
+        inputs += self._count_drops(drops)
+        if count:
+            inputs.append(Packets(*map(list, zip(*arrivals[:count], strict=True))))
+        return [*inputs, *self._connections.read(), Tick(complete_to, now)]
+
+    def rest(self) -> tuple[list[int], float]:
+        """While packets flow, a timer is far cheaper than waking for each."""
+        if self._busy:
+            return [], _BUSY_REST
+        return [*self._listeners, *self._connections.descriptors], _IDLE_REST
+
+    def perform(self, request: Request) -> None:
+        self._connections.perform(request)
+
+    def notices(self) -> list[str]:
+        waited = time.time_ns() - self._joined > _EXPLAIN_SILENCE_AFTER
+        return self._failures + [self.silence()] * (waited and bool(self._unheard()))
+
+    def silence(self) -> str:
+        unheard = self._unheard() or list(self._listeners.values())
+        first, span = unheard[0], format_span(time.time_ns() - self._joined)
+        others = f", or on {len(unheard) - 1} more" * (len(unheard) > 1)
+        checks = ["that the sender is running", "the firewall"]
+        if first.group.is_multicast:
+            checks = ["iface=", *["source="] * bool(first.sender), "the feed's hours"]
+            checks += ["that the switch forwards the group (IGMP)", "rp_filter", "the firewall"]
+        return f"Nothing for {span} on {first.place}{others}. Check {', '.join(checks)}."
+
+    def close(self) -> None:
+        self._connections.close()
+        for listener in self._listeners.values():
+            listener.socket.close()
+
+    def _unheard(self) -> list[Listener]:
+        return [it for it in self._listeners.values() if not (it.newest or it.channel.replays)]
+
+    def _count_drops(self, drops: int) -> list[Input]:
+        if not LINUX:
+            return []
+        since, now = self._counted, time.time_ns()
+        self._counted = now
+        inputs: list[Input] = [Drops(since, now, drops)]
+        if self._cards and now - self._cards_counted > _CARD_EVERY:
+            inputs.append(Drops(self._cards_counted, now, sum(c.new_drops() for c in self._cards)))
+            self._cards_counted = now
+        return inputs
+
+
+def _buffer_remark(listeners: list[Listener]) -> list[Input]:
+    capped = next((it for it in listeners if it.granted < it.asked), None)
+    if capped is None:
+        return []
+    setting = "net.core.rmem_max" if LINUX else "kern.ipc.maxsockbuf"
+    return [
+        Remark(
+            f"The system capped the receive buffer at {capped.granted // 1024:,} KiB, so a burst "
+            f"may overflow it. To raise it: sysctl -w {setting}={capped.asked}"
+        )
+    ]
