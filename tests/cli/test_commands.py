@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.captures import capture
+from tests.support.captures import capture, framed, pcap
 from tests.support.iex import (
     SECOND,
     T0,
@@ -181,6 +181,16 @@ def test_a_feed_cannot_write_to_the_terminal(command, form, cli, save):
         (["book", "ftp://localhost/x"], "No installed source"),
         (["demo", "--speed", "fast"], "not a speed"),
         (["demo", "--theme", "drak"], "Did you mean dark?"),
+        (["book", "udp://233.252.0.1"], "needs a host and a port"),
+        (["book", "udp://example:1"], "not an IPv4 address"),
+        (["book", "udp://127.0.0.1:1?buffer=lots"], "buffer must be"),
+        (["book", "udp://127.0.0.1:1?iface=nosuch0"], "no interface nosuch0"),
+        (["book", "preset:cfe-primry"], "Did you mean cfe-primary?"),
+        (["book", "grp://DESK:sesame@127.0.0.1:1"], "must not hold a password"),
+        (["book", "grp://DESK@127.0.0.1:1"], "needs a password"),
+        (["book", "header", "grp://127.0.0.1:1"], "only mends a live feed"),
+        (["simulate", "cfe-top", "x.pcap", "--loss", "C:1%"], "names line C"),
+        (["simulate", "cfe-top", "x.pcap", "--loss", "lots"], "not a chance"),
         (["decode", "51"], "--feed"),
         (["decode", "--feed", "iex-tops", "5g"], "not a hex digit"),
         (["decode", "--feed", "iex-tops", segment(1, [quote()]).hex()], "whole IEX-TP packet"),
@@ -223,3 +233,9 @@ def test_commands_do_not_load_the_screen(day):
     assert subprocess.run(
         [sys.executable, "-c", code], capture_output=True, check=True
     ).stdout.endswith(b"False\n")
+
+
+def test_a_duration_that_ends_in_a_lull_still_shows_an_earlier_gap(cli, save):
+    frames = framed([segment(1, [quote()]), segment(3, [quote()])])
+    path = save(pcap(frames + framed([segment(4)], start=T0 + 9 * SECOND)))
+    assert cli("check", path, "--duration", "3s").status == 1

@@ -3,7 +3,7 @@ import pytest
 from tapewatch.core.clock import SECOND, format_span, parse_span, rfc3339, time_of_day
 from tapewatch.core.errors import UserError
 from tapewatch.core.price import align_price, format_price
-from tapewatch.core.symbols import matcher
+from tapewatch.core.symbols import matcher, split_symbols
 from tapewatch.core.text import visible
 
 
@@ -68,3 +68,8 @@ def test_patterns_take_punctuation_as_it_is():
 
 def test_controls_are_spelled_out():
     assert visible("a\x1b[2J\x9b\u202e\n") == r"a\x1b[2J\x9b\u202e\n"
+
+
+def test_a_contracts_name_is_one_symbol():
+    typed = "AAPL  MAR VX Mar27,vx -mar27+apr27; MSFT"
+    assert split_symbols(typed) == ["AAPL", "MAR", "VX Mar27", "vx -mar27+apr27", "MSFT"]

@@ -108,3 +108,19 @@ def test_no_damage_makes_anything_raise(edits):
             rows.append(reader.inspect(entry, row.row, "UTC").row)
     assert rows == list(range(bench.engine.health.transcript.rows))
     assert bench.details.keys() == bench.book.keys()
+
+
+@pytest.mark.parametrize("count", [1, 32_770])
+def test_a_wrong_count_invents_no_gap_and_leaves_doubt_until_the_next_packet(count):
+    messages = quotes(3)
+    bench = Bench(segment(1, messages[:2], count=count))
+    assert bench.book["AAPL"].trust == "suspect"
+    bench.send(cut_from(messages, 1, 3), B).finish()
+    assert (bench.gaps, bench.book["AAPL"].bid, bench.book["AAPL"].trust) == ([], "3", "ok")
+
+
+def test_noise_after_a_wrong_length_does_not_use_up_the_other_lines_messages():
+    messages = [quote("A"), quote("B")]
+    damaged = struct.pack("<H", 44) + messages[0] + blocks(messages[1:])
+    bench = Bench(segment(1, count=2, body=damaged)).send(cut_from(messages, 1, 2), B).finish()
+    assert bench.totals.by_type == {"quote_update": 2}

@@ -153,3 +153,74 @@ def test_the_ledger_is_bounded_and_still_counts_what_it_forgot(monkeypatch):
     monkeypatch.setattr(ledger, "GAPS_KEPT", 10)
     (view,) = Bench(*(part(seq, seq) for seq in range(1, 40, 2))).finish().streams
     assert (view.missing, view.gap_count, view.gaps_forgotten) == (19, 10, 9)
+
+
+def test_stray_sessions_in_a_row_leave_the_true_book_whole():
+    bench = Bench(segment(1, [trade(size=500)]), segment(1, session=8), segment(1, session=9))
+    row = bench.send(segment(2, [trade(size=1, id=2)])).book["AAPL"]
+    assert (row.volume, row.volume_complete, [s.resets for s in bench.streams]) == (
+        501,
+        True,
+        [0, 0, 0],
+    )
+
+
+def test_a_packet_reordered_at_a_reset_does_not_cancel_it():
+    bench = Bench(
+        part(1, 2), segment(1, session=8), part(3, 2), segment(1, [quote(bid=5)], session=8)
+    )
+    assert ({n: r.bid for n, r in bench.book.items()}, [s.resets for s in bench.streams]) == (
+        {"AAPL": "0.0005"},
+        [0, 1],
+    )
+
+
+def test_two_senders_on_one_line_are_shown_side_by_side():
+    bench = Bench()
+    for seq in range(1, 9):
+        bench.send(part(seq, seq)).send(segment(seq, [quote(bid=seq)], session=8))
+    assert {n: r.bid for n, r in bench.book.items()} == {"AAPL": "8", "AAPL#": "0.0008"}
+
+
+def test_numbering_that_starts_again_within_a_session_is_a_reset():
+    bench = Bench(part(1, 3), part(4, 9), segment(1, [quote(bid=5)]), segment(2, [quote(bid=6)]))
+    assert (bench.book["AAPL"].bid, bench.totals.duplicates, bench.streams[-1].resets) == (
+        "0.0006",
+        0,
+        1,
+    )
+
+
+@pytest.mark.parametrize("wrong", [7, 65_539])
+def test_a_damaged_sequence_number_costs_only_its_own_packet(wrong):
+    bench = Bench(part(1, 2), segment(wrong + 200, DAY[2:3], offset=88), part(4, 20)).finish()
+    assert (bench.ledger, bench.book["AAPL"].bid) == ([(3, 3, "lost")], "20")
+
+
+def test_a_wild_first_packet_does_not_make_the_true_stream_old():
+    bench = Bench(segment(10**12, [quote(bid=1)])).wait(SECOND).send(part(5, 6)).finish()
+    assert (bench.gaps, bench.book["AAPL"].bid, bench.book["AAPL"].trust) == ([], "6", "ok")
+
+
+def test_a_leap_that_nothing_has_borne_out_yet_casts_doubt():
+    bench = Bench(part(1, 2), segment(5000, [quote()])).wait(SECOND)
+    assert (bench.gaps, bench.book["AAPL"].trust) == ([], "suspect")
+    assert bench.finish().ledger == [(3, 4999, "lost")]
+
+
+def test_a_clock_that_steps_back_does_not_hold_the_book():
+    bench = Bench(part(1, 1), part(3, 3)).send(part(4, 4), after=-37 * SECOND)
+    assert (bench.ledger, bench.book["AAPL"].bid) == ([(2, 2, "lost")], "4")
+
+
+def test_what_a_slow_line_brings_from_before_our_start_counts_and_is_no_gap():
+    bench = Bench(part(20, 22)).wait(SECOND).send(segment(10, [quote("EARLY")]), B)
+    assert (bench.streams[0].first, bench.book["EARLY"].trust) == (20, "suspect")
+    bench.send(part(11, 22), B)
+    assert (bench.streams[0].first, bench.book["EARLY"].trust, bench.gaps) == (10, "ok", [])
+    assert (bench.book["AAPL"].bid, bench.totals.messages) == ("22", 13)
+
+
+def test_lines_are_timed_against_each_other():
+    bench = Bench(part(1, 2)).send(part(1, 1), B, after=3 * MS)
+    assert [line.timing for line in bench.streams[0].lines] == ["leads 3.0ms", "lags 3.0ms"]

@@ -146,3 +146,21 @@ def test_silence_is_stale_until_the_stream_shows_that_nothing_was_lost():
     assert bench.wait(4 * SECOND).book["AAPL"].trust == "ok"
     assert bench.wait(2 * SECOND).book["AAPL"].trust == "stale"
     assert bench.send(segment(2)).book["AAPL"].trust == "ok"
+
+
+def test_a_halt_restated_after_a_gap_has_no_exact_start():
+    bench = Bench(segment(1, [status(), status(code="H")]), segment(4, [status(code="H")])).finish()
+    assert not bench.details["AAPL"].status.since_exact
+
+
+def test_a_halt_ends_in_the_session_after_its_own():
+    bench = Bench(segment(1, [status(code="H")]), segment(1, [status(time=T0 + 5)], session=8))
+    assert [halt.until for halt in bench.engine.market.halts] == [T0 + 5]
+
+
+def test_a_restriction_has_its_own_trust():
+    bench = Bench(segment(1, [status()]), segment(3, [short_sale()])).finish()
+    assert (bench.details["AAPL"].status.trust, bench.book["AAPL"].status_trust) == (
+        "ok",
+        "suspect",
+    )

@@ -1,8 +1,12 @@
+import json
 import time
+
+import pytest
 
 from tapewatch.core.inputs import Packets
 from tapewatch.simulator.demo import DemoSource
 from tests.support.engines import Bench
+from tests.support.expected import assert_book
 from tests.support.iex import MS, SECOND, T0
 
 
@@ -53,3 +57,25 @@ def test_the_demo_has_a_halt_a_lossy_line_and_a_gap_in_its_first_minute(monkeypa
     a, b = bench.streams[0].lines
     assert b.missed > a.missed == bench.gaps[0].count
     assert (bench.book["ACME"].status, bench.totals.undecodable) == ("halted", {})
+
+
+@pytest.mark.parametrize("feed", ["iex-tops", "cfe-top"])
+@pytest.mark.parametrize(
+    ("fault", "shows"),
+    [
+        (["--reorder", "20%", "--duplicate", "5%"], lambda r: r["duplicates"] > r["messages"]),
+        (["--dead", "B:1s"], lambda r: r["streams"][0]["lines"][1]["missed"] > 100),
+        (["--loss", "A:2%", "--loss-run", 5], lambda r: r["streams"][0]["lines"][0]["missed"] > 9),
+        (["--burst", "1s:3000"], lambda r: r["messages"] > 4000),
+        (["--stall", "1s:500ms"], lambda r: r["messages"] > 1000),
+        (["--reset", "2s"], lambda r: r["streams"][-1]["resets"] == 1),
+        (["--halt", "1s"], lambda r: len(r["halts"]) == 1),
+    ],
+)
+def test_faults_that_lose_nothing_leave_the_true_book(feed, fault, shows, cli, tmp_path):
+    path, truth = tmp_path / "day.pcap", tmp_path / "truth.json"
+    cli("simulate", feed, path, "--duration", "3s", "--lines", 2, "--truth", truth, *fault)
+    check = cli("check", "--json", path)
+    assert (check.status, [gap for s in check.one["streams"] for gap in s["gaps"]]) == (0, [])
+    assert shows(check.one)
+    assert_book(cli("book", "--json", path).by_symbol, json.loads(truth.read_text())["book"])

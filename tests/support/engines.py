@@ -10,6 +10,7 @@ from tapewatch.views.requests import Job
 from tests.support.iex import MS, T0
 
 A, B = Channel("233.252.0.1:1", "A"), Channel("233.252.0.2:1", "B")
+GAP = Channel("233.252.0.3:1", "gap", replays=True)
 FIRST, SECOND_LINE = Channel("233.252.0.1:1"), Channel("233.252.0.2:1")
 
 
@@ -29,7 +30,7 @@ class Bench:
 
     def wait(self, span):
         self.now += span
-        self.engine.take(Tick(self.now))
+        self.engine.take(Tick(self.now, self.now))
         return self
 
     def finish(self):

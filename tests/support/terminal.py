@@ -21,7 +21,7 @@ KEYS = {
 
 
 class Terminal:
-    def __init__(self, *args, size=(80, 24), env=None, stdin=None):
+    def __init__(self, *args, size=(80, 24), env=None, stdin=None, before=()):
         self.screen = pyte.Screen(*size)
         self.raw = b""
         self._stream = pyte.ByteStream(self.screen)
@@ -31,7 +31,7 @@ class Terminal:
             k: v for k, v in os.environ.items() if k not in ("COLUMNS", "LINES", "NO_COLOR")
         }
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "tapewatch", *map(str, args)],
+            [*before, sys.executable, "-m", "tapewatch", *map(str, args)],
             stdin=theirs if stdin is None else stdin,
             stdout=theirs,
             stderr=theirs,

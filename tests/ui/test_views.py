@@ -1,6 +1,8 @@
 import pytest
 
+from tapewatch.config.settings import load_settings, settings_path
 from tapewatch.core.inputs import Packets
+from tests.support import cfe
 from tests.support.captures import capture
 from tests.support.engines import loaded_server
 from tests.support.iex import T0, cut_from, quote, segment, status, system_event, trade
@@ -199,3 +201,24 @@ async def test_any_size_survives_every_key(server, size):
         for view in "1234":
             await seat.press(view, *keys)
         assert seat.app.is_running
+
+
+async def test_a_contract_is_added_and_kept_by_its_name(save):
+    packets = cfe.block(1, cfe.time(), cfe.sides(-5, 0)), cfe.block(0, cfe.definition(state="I"))
+    server = loaded_server(save(capture(*packets)))
+    async with seated(server, (160, 50)) as seat:
+        await seat.type("avx")
+        await seat.sees("bottom", "VX Mar27")
+        await seat.press("tab", "enter")
+        await seat.sees("quotes", "mine", "VX Mar27", "-0.05", "0.00")
+        await seat.sees("detail", "expires 2027-03-17", "inactive", "000aaa")
+        await seat.press("enter")
+        await seat.sees("list", "two_side_update_short", "futures_instrument_definition")
+    assert load_settings(settings_path(None)).watchlists == {"mine": ["VX Mar27"]}
+
+
+async def test_a_symbols_messages_show_the_gap_that_puts_it_in_doubt(server):
+    async with seated(server, symbols=["MSFT"]) as seat:
+        await seat.sees("quotes", "70.01")
+        await seat.press("enter")
+        await seat.sees("list", "MSFT", "GAP")

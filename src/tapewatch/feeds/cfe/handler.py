@@ -3,7 +3,7 @@
 from bisect import bisect_left, insort
 from collections.abc import Callable
 from operator import itemgetter
-from typing import Any
+from typing import Any, Literal
 
 from tapewatch.api.feed import Context
 from tapewatch.api.layout import Layout, text_of
@@ -29,6 +29,8 @@ _TRAITS = Traits(
     conditions={bit: top.CONDITIONS[code] for code, bit in _CONDITION_BITS.items()},
 )
 _CLOCKS_KEPT = 20_000
+
+Origin = Literal["live", "refresh", "spin"]
 
 
 def _reader(layout: Layout) -> tuple[int, Callable[[bytes, int], tuple[Any, ...]], int]:
@@ -145,16 +147,16 @@ class UnitHandler:
             self._next, self._exact = stop, exact
 
     def apply_rare(
-        self, message: bytes, clock: int, seq: int, row: int, time: int, sequenced: bool = True
+        self, message: bytes, clock: int, seq: int, row: int, time: int, origin: Origin = "live"
     ) -> int | None:
         """Returns the clock that the message sets, if it sets one.
 
-        For one that is not `sequenced`, `seq` is the last sequence that it is known to follow.
+        For a spin, `seq` is the image's. For a refresh, it is the last one that its line brought.
         """
-        code = message[1]
+        code, sequenced = message[1], origin == "live"
         if (form := _SNAPSHOTS.get(code)) and len(message) >= form[0]:
             self._counts[code] += 1
-            self._snapshot(message, seq, row, time)
+            self._snapshot(message, seq, row, time, origin)
             return None
         decoded = messages.decode(message, clock)
         kind, fields, sent = decoded.type, decoded.fields, decoded.sent
@@ -237,13 +239,14 @@ class UnitHandler:
         else:
             self._book.trade(it, size, price, trade_id, flags, seq, row, sent, time)
 
-    def _snapshot(self, message: bytes, seq: int, row: int, time: int) -> None:
+    def _snapshot(self, message: bytes, seq: int, row: int, time: int, origin: Origin) -> None:
         _, read, scale = _SNAPSHOTS[message[1]]
         offset, key, second, bid, bid_size, ask, ask_size, *rest = read(message, 0)
         last, last_size, condition, volume, status = rest
         it, sent = self._touch(key), second * SECOND + offset
         times = it.feed_state
-        if sent < times.event or sent < times.snapshot:
+        # An image's place in the sequence is exact, so its values need no judging by time.
+        if sent < times.snapshot or (origin == "refresh" and sent < times.event):
             return
         times.snapshot, self._refreshed = sent, True
         it.set_bid(bid * scale, bid_size, seq, row, sent or None, time)

@@ -76,8 +76,15 @@ class RestartWatch:
             return True  # the line's one packet so far was the wild one
         if segment.body and (copy := stream.copies.find(segment.seq)) and agree(segment, copy):
             return True
-        nearby = line.lacks(segment.seq) or not stream.started
-        return nearby and quiet < _REORDERED_WITHIN and not (self._held or handler_of(stream).ended)
+        if quiet >= _REORDERED_WITHIN or (self._held and segment.seq >= self._held[-1].seq):
+            return False
+        # Reordered, unless it is down where a new day would begin and could be that day's.
+        opening = 2 * segment.seq <= line.next
+        return (
+            not opening
+            or not stream.started
+            or (line.lacks(segment.seq) and not handler_of(stream).ended)
+        )
 
     def _shows_restart(self, stream: Stream, segment: Segment) -> bool:
         handler = handler_of(stream)
@@ -86,10 +93,10 @@ class RestartWatch:
         ]
         if handler.ended or len(heartbeats) == _LOW_HEARTBEATS:
             return True
-        later = (message.sent or 0 for message in _clock_messages(segment))
-        return bool(handler.clock) and any(
-            time // SECOND > handler.clock // SECOND for time in later
-        )
+        second = _latest_second([segment])
+        if not handler.clock or second <= handler.clock // SECOND:
+            return False
+        return second > _latest_second(stream.copies.all())  # some may be waiting at a hole
 
     def _restart(self, segment: Segment) -> None:
         self._held.append(segment)
@@ -105,6 +112,11 @@ class RestartWatch:
 def _clock_messages(segment: Segment) -> list[Message]:
     found = framing.split(segment.body)
     return [messages.decode(message, 0) for message in found if message[1] in _CLOCK_TYPES]
+
+
+def _latest_second(segments: list[Segment]) -> int:
+    times = (message.sent or 0 for segment in segments for message in _clock_messages(segment))
+    return max(times, default=0) // SECOND
 
 
 def _has_new_trade_date(stream: Stream, segment: Segment) -> bool:

@@ -87,7 +87,7 @@ class Spins(LoggedSession):
         for block, index in self._image[start : start + _SLICE]:
             at, end = framing.spans(block)[index]
             row = stream.take_unsequenced(self._channel, block, index, now, self._clock)
-            clock = handler.apply_rare(block[at:end], self._clock, seq, row, now, sequenced=False)
+            clock = handler.apply_rare(block[at:end], self._clock, seq, row, now, "spin")
             self._clock = clock or self._clock
         self._applied = start + _SLICE
         if self._applied >= len(self._image):

@@ -77,7 +77,9 @@ class Units:
             elif stream and not undecided:
                 self._recent[key] = channel, time
                 row = stream.take_unsequenced(channel, packet, index, time, 0)
-                handler_of(stream).apply_rare(key[1], 0, max(line.next - 1, 0), row, time, False)
+                handler_of(stream).apply_rare(
+                    key[1], 0, max(line.next - 1, 0), row, time, "refresh"
+                )
 
 
 def handler_of(stream: Stream) -> UnitHandler:
