@@ -1,6 +1,5 @@
 """Live multicast with the monitor open, inside a network namespace. See docs/performance.md."""
 
-import os
 import random
 import re
 import socket
@@ -15,6 +14,7 @@ from tests.support.terminal import Terminal
 _PORT = 30101
 _SYMBOLS = 1000
 _FULL = 1472
+_STEP = 0.5
 
 
 def _messages():
@@ -88,26 +88,27 @@ def _holds(lines, size, rate, seconds):
 
 
 def run(_folder):
-    seconds = int(os.environ.get("BENCH_SECONDS", "60"))
     full = sum(map(len, _packets(_FULL))) / 4096 * 8
-    loads = [
-        (
-            "Mb/s of full packets on each of two lines",
-            2,
-            _FULL,
-            25,
-            lambda mb: int(mb * 1e6 / full) + 1,
-        ),
-        ("one-message packets a second", 1, 0, 50_000, int),
-    ]
-    for name, lines, size, mark, packets in loads:
-        for step in range(12):
-            rate = mark * (1 + step / 2)
-            held, words = _holds(lines, size, packets(rate), seconds)
-            verdict = f"{'held' if held else 'NOT held'} for {seconds} s"
-            print(f"{rate:,.10g} {name} ({rate / mark:.1f} of the mark): {verdict}; {words}")
-            if not held:
-                break
+    _measure("Mb/s of full packets on each of two lines", 25, 2, _FULL, 1e6 / full)
+    _measure("one-message packets a second", 50_000, 1, 0, 1)
+
+
+def _measure(name, mark, lines, size, packets_each):
+    def trial(times, seconds):
+        held, words = _holds(lines, size, int(mark * times * packets_each) + 1, seconds)
+        verdict = f"{'held' if held else 'NOT held'} for {seconds} s"
+        print(
+            f"{mark * times:,.10g} {name} ({times:g} of the mark): {verdict}; {words}", flush=True
+        )
+        return held
+
+    trial(1, 60)
+    # Short trials find the ceiling, and the highest rate must then hold for a minute too.
+    times = 1
+    while trial(times + _STEP, 5):
+        times += _STEP
+    while times > 1 and not trial(times, 60):
+        times -= _STEP
 
 
 if __name__ == "__main__":

@@ -187,6 +187,8 @@ def test_a_feed_cannot_write_to_the_terminal(command, form, cli, save):
         (["book", "udp://127.0.0.1:1?iface=nosuch0"], "no interface nosuch0"),
         (["book", "preset:cfe-primry"], "Did you mean cfe-primary?"),
         (["book", "grp://DESK:sesame@127.0.0.1:1"], "must not hold a password"),
+        (["book", "GRP://DESK%3Asesame@127.0.0.1:1"], "must not hold a password"),
+        (["book", "udp://127.0.0.1:0301010"], "from 1 to 65535"),
         (["book", "grp://DESK@127.0.0.1:1"], "needs a password"),
         (["book", "header", "grp://127.0.0.1:1"], "only mends a live feed"),
         (["simulate", "cfe-top", "x.pcap", "--loss", "C:1%"], "names line C"),

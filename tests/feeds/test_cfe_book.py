@@ -288,3 +288,58 @@ def test_no_damage_makes_anything_raise(edits):
         rows += (reader.inspect(entry, row.row, "UTC").row for row in reader.rows(entry, "UTC"))
     assert rows == list(range(bench.engine.health.transcript.rows))
     assert bench.details.keys() == bench.book.keys()
+
+
+def test_a_refresh_from_a_line_that_is_behind_does_not_hold_back_true_updates():
+    bench = Bench(OPENING).send(OPENING, B).send(block(6, side(cents=1851, offset=20)))
+    bench.send(block(0, snapshot(offset=50)), B).send(block(7, side(cents=1900, offset=30)))
+    assert bench.book[ID].bid == "19"
+
+
+def test_an_older_refresh_does_not_undo_a_clear():
+    assert (
+        Bench(OPENING, block(6, cfe.time(5), cfe.unit_clear()), block(0, snapshot())).book[ID].bid
+        is None
+    )
+
+
+def test_with_no_clock_a_refresh_must_agree_with_the_latest_update():
+    bench = Bench(block(500, side(cents=1900, size=5))).wait(100 * MS)
+    assert bench.send(block(0, snapshot(1700, -3))).book[ID].bid == "19"
+    assert bench.send(block(0, snapshot(1900))).book[ID].ask == "19.05"
+
+
+def test_a_refresh_dated_in_the_future_does_not_freeze_its_symbol():
+    bench = Bench(OPENING, block(0, snapshot(second=86_400))).wait(SECOND)
+    assert bench.send(block(6, side(cents=7))).book[ID].bid == "0.07"
+
+
+def test_a_refresh_that_names_unit_0_goes_to_the_symbols_unit():
+    bench = Bench(block(0, snapshot(), unit=0), OPENING, block(0, snapshot(7, second=1), unit=0))
+    assert [it.bid for it in bench.engine.market.instruments()] == [700]
+
+
+@pytest.mark.parametrize("wrong", [100_500, 848])
+def test_a_damaged_number_near_or_below_the_true_one_costs_only_its_packet(wrong):
+    bench = Bench(block(100_000, cfe.time(), side())).wait(SECOND)
+    bench.send(block(wrong, cfe.time(1), side(cents=1))).wait(100 * MS)
+    bench.send(block(100_004, side(cents=7))).finish()
+    assert (bench.ledger, len(bench.streams), bench.book[ID].bid) == (
+        [(100_002, 100_003, "lost")],
+        1,
+        "0.07",
+    )
+
+
+def test_a_restart_after_a_late_join_is_seen_and_its_volume_is_not_taken_as_zero():
+    bench = Bench(block(500, side())).wait(2 * SECOND)
+    row = bench.send(block(1, cfe.time_reference(), side())).book[ID]
+    assert (len(bench.streams), row.volume_complete, row.last_trust) == (2, False, "suspect")
+
+
+def test_a_new_day_may_open_with_the_same_bytes_as_the_last():
+    opening = block(1, cfe.unit_clear())
+    bench = Bench(opening, block(2, side(), cfe.end_of_session())).send(
+        opening, after=1800 * SECOND
+    )
+    assert (bench.send(block(2, side())).finish().gaps, len(bench.streams)) == ([], 2)

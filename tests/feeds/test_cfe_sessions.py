@@ -62,7 +62,11 @@ class Client(Bench):
 
 def with_gap(last, url=GRP):
     return (
-        Client(url).send(block(1, cfe.time(), sides())).send(block(last + 1, side())).run(60 * MS)
+        Client(url)
+        .send(block(1, cfe.time(), sides()))
+        .send(block(last + 1, side()))
+        .send(block(last + 2))
+        .run(60 * MS)
     )
 
 
@@ -173,7 +177,7 @@ def test_a_gap_beyond_the_budget_is_not_asked_for():
 def test_no_window_of_a_second_or_a_minute_exceeds_the_budget():
     client = Client(f"{GRP}&per_second=20&per_minute=100")
     for number in range(700):
-        client.send(block(1 + 200 * number, side())).run(100 * MS)
+        client.send(block(1 + 200 * number, side())).send(block(2 + 200 * number)).run(100 * MS)
     times = [at for at, data in client.sent if data[9:10] == b"\3"]
     assert len(times) > 100
     for span, most in ((SECOND, 20), (60 * SECOND, 100)):
@@ -215,3 +219,16 @@ def test_a_refused_spin_is_put_in_words_and_tried_later():
     client = with_gap(9, SPIN).hear(cfe.spin_available(10)).hear(cfe.spin_response(10, "S"))
     assert "another spin" in client.state
     assert client.run(3 * SECOND).hear(cfe.spin_available(10)).spins == [10, 10]
+
+
+def test_heartbeats_are_no_answer_to_a_logon():
+    assert "no answer" in Client(GRP, answer=None).run(5100 * MS).state
+
+
+def test_an_image_ahead_of_the_stream_or_of_another_number_is_not_used():
+    client = with_gap(9, SPIN)
+    for _ in range(5):
+        client.hear(cfe.spin_available(900_000))
+    assert (client.spins, "ahead of unit 1" in client.state) == ([], True)
+    client.hear(cfe.spin_available(10)).hear(cfe.spin_response(4), snapshot(), cfe.spin_finished(4))
+    assert (client.book[ID].bid, "image 4" in client.state) == ("18.5", True)

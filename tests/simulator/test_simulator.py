@@ -79,3 +79,30 @@ def test_faults_that_lose_nothing_leave_the_true_book(feed, fault, shows, cli, t
     assert (check.status, [gap for s in check.one["streams"] for gap in s["gaps"]]) == (0, [])
     assert shows(check.one)
     assert_book(cli("book", "--json", path).by_symbol, json.loads(truth.read_text())["book"])
+
+
+@pytest.mark.parametrize("feed", ["iex-tops", "cfe-top"])
+@pytest.mark.parametrize("seed", range(8))
+def test_reordering_and_duplicates_around_a_reset_invent_nothing(feed, seed, cli, tmp_path):
+    path, truth = tmp_path / "day.pcap", tmp_path / "truth.json"
+    faults = "--reset", "1s", "--reorder", "30%", "--duplicate", "30%"
+    cli(
+        "simulate",
+        feed,
+        path,
+        "--seed",
+        seed,
+        "--duration",
+        "3s",
+        "--lines",
+        2,
+        "--truth",
+        truth,
+        *faults,
+    )
+    check, true = cli("check", "--json", path), json.loads(truth.read_text())
+    assert [gap for stream in check.one["streams"] for gap in stream["gaps"]] == []
+    assert sorted(s["last"] for s in check.one["streams"]) == sorted(
+        s["last"] for s in true["streams"]
+    )
+    assert_book(cli("book", "--json", path).by_symbol, true["book"])

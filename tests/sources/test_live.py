@@ -270,3 +270,9 @@ def test_a_preset_is_joined_and_the_settings_can_replace_it(net, tmp_path):
 def test_the_simulator_sends_nowhere_risky_unasked(target, words, net):
     result = net.run(*TAPEWATCH, "simulate", "cfe-top", target, "--duration", "1s")
     assert (result.returncode, words in result.stderr) == (2, True)
+
+
+def test_a_duration_that_ends_in_a_quiet_moment_prints_the_result(net):
+    check = net.listen("check", "--json", "--duration", "2s", A)
+    send(net, cfe.block(1, cfe.side()))
+    assert json.loads(check.communicate(timeout=30)[0])["messages"] == 1

@@ -14,7 +14,7 @@ DEMO = "demo"
 STDIN = "-"
 PRESET = "preset"
 _PRESET = re.compile(r"(preset):([^?]*)(?:\?(.*))?", re.DOTALL)
-_URL = re.compile(r"([a-z][a-z0-9+.-]*)://([^?]*)(?:\?(.*))?", re.DOTALL)
+_URL = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]*)://([^?]*)(?:\?(.*))?", re.DOTALL)
 
 
 class SourceSpec(Struct, frozen=True):
@@ -33,7 +33,8 @@ class SourceSpec(Struct, frozen=True):
         return self.target.rpartition("@")[0]
 
     def __repr__(self) -> str:
-        return f"{self.scheme}://{self.target}"  # never the password
+        prefix = {"file": "", DEMO: DEMO}.get(self.scheme, f"{self.scheme}://")
+        return prefix + self.target  # never the password
 
     def allow(self, *names: str) -> None:
         for name in self.options:
@@ -44,13 +45,17 @@ class SourceSpec(Struct, frozen=True):
 
     def host_and_port(self) -> tuple[str, int]:
         host, _, port = self.target.rpartition("@")[2].rstrip("/").rpartition(":")
-        if not (host and port.isascii() and port.isdigit() and 0 < int(port[:6]) < 65536):
+        if not (
+            host and port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 65536
+        ):
             raise UserError(f"{self!r} needs a host and a port from 1 to 65535, as in HOST:30101.")
         return host.strip("[]"), int(port)
 
     def number(self, name: str, default: int, least: int, most: int) -> int:
         text = self.options.get(name, str(default))
-        if not (text.isascii() and text.isdigit() and least <= int(text[:20]) <= most):
+        if not (
+            text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most
+        ):
             raise UserError(f"In {self!r}, {name} must be a number from {least:,} to {most:,}.")
         return int(text)
 
@@ -70,13 +75,16 @@ def parse_source(text: str, folder: Path | None = None) -> SourceSpec:
         return SourceSpec(DEMO, b"")
     scheme, target, query = "file", text, ""
     if url := _URL.fullmatch(text) or _PRESET.fullmatch(text):
-        scheme, target, query = url[1], unquote(url[2]), url[3] or ""
+        scheme, target, query = url[1].lower(), unquote(url[2]), url[3] or ""
     elif re.search(r"\?\w+=", text) and not os.path.lexists(text):
         target, _, query = text.rpartition("?")
     options = dict(parse_qsl(query, keep_blank_values=True))
-    if scheme != "file" and (re.search("//.*:.*@", text) or "password" in options):
+    secret = re.search(":/+[^/]*:.*@", unquote(text)) or (
+        scheme != "file" and "password" in options
+    )
+    if secret and not os.path.lexists(text):
         raise UserError(
-            f"A {scheme}:// URL must not hold a password, which others on this host could read. "
+            "A URL must not hold a password, which others on this host could read. "
             "Set TAPEWATCH_PASSWORD, or the source's password_file."
         )
     if scheme == "file" and target not in ("", STDIN):

@@ -23,10 +23,12 @@ def open_source(engine: Engine, specs: list[SourceSpec]) -> Source:
     owners = {scheme: feed for feed in engine.feeds.values() for scheme in feed.schemes}
     sessions = [spec for spec in specs if spec.scheme in owners]
     specs = [spec for spec in specs if spec.scheme not in owners]
-    kinds = {spec.scheme: registry.load_source(spec.scheme) for spec in specs}
+    one_of_each = {spec.scheme: spec for spec in specs}
+    kinds = {scheme: registry.load_source(scheme) for scheme in one_of_each}
     if len(kinds) > 1:
         raise UserError(
-            f"{' and '.join(kinds)} sources run on different clocks. Open them one at a time."
+            f"{' and '.join(repr(spec) for spec in one_of_each.values())} are of different kinds, "
+            "which run on different clocks. Check their spelling, or open them one at a time."
         )
     if sessions and not any(kind.connects for kind in kinds.values()):
         raise UserError(
@@ -72,7 +74,7 @@ class Runner:
         requests = self.engine.context.requests
         while requests and not self.done:
             self.source.perform(requests.pop(0))
-        return self.source.backlog if self.source.live else busy
+        return self.done or (self.source.backlog if self.source.live else busy)
 
     def stop(self, whole: bool = False) -> None:
         """`whole` says that the source has ended, rather than that we stopped reading it."""

@@ -87,7 +87,9 @@ class Server:
         latest = max(
             losses, key=lambda loss: (loss[1].outcome != "healed", loss[1].row), default=None
         )
-        streams = sorted(health.streams, key=lambda stream: (stream.retired, stream.venue))
+        streams = sorted(
+            health.streams, key=lambda stream: (stream.retired, stream.venue, stream.identity.slot)
+        )
         return Summary(
             source=source.name,
             simulated=source.simulated,

@@ -161,7 +161,9 @@ class Stream(Sequencer):
     def settle_leaps(self, ended: bool = False) -> None:
         if not self._leaps.kept:
             return
-        believed, refuted = self._leaps.settle(self.high, ended)
+        believed, refuted = self._leaps.settle(self.high, self._shared.now, ended)
+        if self._leaps.kept:
+            self._shared.wake_at(self._shared.now + WAIT)
         for segment in believed:
             self._accept_out_of_turn(segment)
         for segment in refuted:

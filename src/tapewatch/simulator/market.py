@@ -14,6 +14,7 @@ from tapewatch.simulator.listings import DECIMALS, Listing
 
 CYCLE = 120 * SECOND
 _HALTED_RANK = 9
+_DOWNTIME = 3 * SECOND // 2
 
 
 class Quote(Struct):
@@ -99,7 +100,10 @@ class Market:
             before = time
             time += 1 + int(self._random.expovariate(self._rate / 1.2 / mean) * SECOND)
             while script_from + cue <= min(time, self.end or time):
-                yield from self._act(act, before := script_from + cue)
+                for moment in self._act(act, max(script_from + cue, before)):
+                    before = moment[0]
+                    yield moment
+                time = max(time, before)
                 cue, act = next(cues)
             if self.end is not None and time >= self.end:
                 yield self._close(max(self.end, before))
@@ -132,7 +136,7 @@ class Market:
     def _act(self, act: str, time: int) -> Iterator[Moment]:
         if act == "reset":
             yield self._close(time)
-            yield from self._open(time)
+            yield from self._open(time + _DOWNTIME)
         elif act == "burst" and self._script.burst:
             yield time, [event for _ in range(self._script.burst[1]) for event in self._move()]
         elif act == "break":

@@ -28,6 +28,7 @@ _WATCH_COMMANDS = (
     ("Find symbol", "/: narrow the list as you type", "find"),
     ("Sort", "s: by the next column", "sort"),
     ("Next watchlist", "→", "step_list(1)"),
+    ("Enlarge the details", "i: all that is known of the selected symbol", "enlarge"),
     ("Fold empty books", "f: hide or show symbols with no quote and no trade", "fold"),
 )
 _SCREEN_COMMANDS = (

@@ -20,7 +20,7 @@ _KEYS = (
     ("←→ h l", "the previous or next watchlist"),
     ("a d", "add symbols or patterns (tab completes), remove"),
     ("s S", "sort by the next column, reverse"),
-    ("f", "fold empty books, or test symbols"),
+    ("f, i", "fold empty books or test symbols; enlarge the details"),
     ("space", "pause a file; in Messages, hold or follow the list"),
     ("+ -", "play a file faster or slower"),
     (": ctrl+p", "command palette, with the themes"),

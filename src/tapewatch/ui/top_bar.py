@@ -1,5 +1,6 @@
 """The lines above every view: where we are, and whether what is below can be believed."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -126,8 +127,12 @@ def _verdict(summary: Summary) -> Line:
     line = [Piece(" ✓ nothing lost" if late else " ✓ no gaps", "good"), *broken]
     if late:
         line.append(Piece(f"  {counted(late, 'gap')} filled", "suspect"))
-    for lossy in (line for stream in summary.streams for line in stream.lines if line.missed):
-        line.append(piece(f"  {lossy.name} missed {lossy.missed:,}, all covered", "suspect"))
+    missed: Counter[str] = Counter()
+    for stream in summary.streams:
+        missed += Counter({each.name: each.missed for each in stream.lines})
+    if missed:
+        lossy = ", ".join(f"{name} missed {count:,}" for name, count in sorted(missed.items()))
+        line.append(piece(f"  {lossy}", "suspect"))
     return line
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from itertools import islice
 
+from tapewatch.core.clock import SECOND
 from tapewatch.core.symbols import is_pattern, matcher
 from tapewatch.engine.answers.paging import Sliced, filter_sliced, find_anchor, page_of
 from tapewatch.engine.engine import Engine
@@ -35,6 +36,8 @@ def _history(market: Market, fold_tests: bool) -> list[Happening]:
         for book in market.books()
         for phase in book.phases
     ]
+    # A venue's streams each tell of the same phase.
+    history = list({(h.venue, h.text, h.time // SECOND): h for h in history}.values())
     halts = (halt for halt in reversed(market.halts) if not (halt.instrument.test and fold_tests))
     for halt in islice(halts, _HALTS_IN_HISTORY):
         venue, label = halt.instrument.book.stream.venue, halt.instrument.label

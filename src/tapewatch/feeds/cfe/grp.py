@@ -72,6 +72,7 @@ class GapRequests(LoggedSession):
         self._range = spec.number("range", 1_000_000, 1, 2**32)
         self._queue: deque[_Want] = deque()
         self._asked: deque[_Want] = deque()
+        self._recent_requests: deque[tuple[int, int]] = deque(maxlen=1000)
         self._paused_until = 0
         self._bad_units: set[int] = set()
         self._sent = self._refused = 0
@@ -106,6 +107,7 @@ class GapRequests(LoggedSession):
                 self._send(top.GAP_REQUEST, unit=want.unit, sequence=want.first, count=count)
                 self._budget.spend(self._now)
                 self._sent += 1
+                self._recent_requests.append((want.unit, want.first))
                 want.attempts += 1
                 want.due = self._now + _REPLAY_WAIT
                 self._asked.append(want)
@@ -137,6 +139,10 @@ class GapRequests(LoggedSession):
         if (status := fields["status"]) == "A":
             self._problem = None if self._problem and "refused" in self._problem else self._problem
             return
+        asked = fields["unit"], fields["sequence"]
+        if asked not in self._recent_requests:
+            return
+        self._recent_requests.remove(asked)
         self._refused += 1
         self._problem = f"a request was refused: {top.GAP_ANSWERS.get(status, f'code {status}')}"
         self._paused_until = max(self._paused_until, self._now + _PAUSES.get(status, 0))
@@ -144,7 +150,6 @@ class GapRequests(LoggedSession):
             self._most = max(min(self._most, fields["count"] // 2), 1)
         elif status == "I":
             self._bad_units.add(fields["unit"])
-        asked = fields["unit"], fields["sequence"]
         if want := next((w for w in self._asked if (w.unit, w.first) == asked), None):
             self._asked = deque(other for other in self._asked if other is not want)
             if status in "SMUC":
@@ -175,6 +180,6 @@ class GapRequests(LoggedSession):
         minute, day = (
             f"{budget.used(s, self._now):,}/{budget.limits[s]:,}" for s in (_MINUTE, _DAY)
         )
-        text = f"requests: {minute} a minute, {day} a day"
+        text = f"used {minute} a minute, {day} a day"
         figures = {"requests": self._sent, "refused": self._refused}
         return figures, text + f", {self._refused:,} refused" * bool(self._refused)

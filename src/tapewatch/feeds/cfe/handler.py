@@ -11,6 +11,7 @@ from tapewatch.core.clock import SECOND
 from tapewatch.feeds.cfe import contracts, messages
 from tapewatch.feeds.cfe import layouts as top
 from tapewatch.feeds.cfe.framing import HEADER_SIZE, PITCH_TYPES
+from tapewatch.feeds.cfe.stamps import Stamps
 from tapewatch.health.stream import Stream
 from tapewatch.market.book import Traits
 from tapewatch.market.instrument import CARRIED, UNSET, Instrument, Status
@@ -52,18 +53,6 @@ _FACTS = {
 }
 
 
-class _Times:
-    """What orders a symbol's snapshots, which have no sequence, among its other messages."""
-
-    __slots__ = ("break_seq", "event", "old_name", "snapshot")
-
-    def __init__(self, old_name: str | None) -> None:
-        self.event = 0
-        self.snapshot = 0
-        self.break_seq = UNSET
-        self.old_name = old_name
-
-
 class UnitHandler:
     def __init__(self, context: Context, stream: Stream, on_pitch: Callable[[], None]) -> None:
         self.trade_date = 0
@@ -83,6 +72,7 @@ class UnitHandler:
         self._exact = False
         """No hole since the last Time, which might have hidden another."""
         self._cleared = UNSET, UNSET
+        self._cleared_at = 0
         self._refreshed = False
         before = stream.follows.handler if stream.follows else None
         self._date_before = before.trade_date if isinstance(before, UnitHandler) else None
@@ -99,6 +89,9 @@ class UnitHandler:
             return clocks[-1][1]
         index = bisect_left(clocks, seq, key=itemgetter(0))
         return clocks[index - 1][1] if index else 0
+
+    def knows(self, key: bytes) -> bool:
+        return key in self._known
 
     def by_type(self) -> dict[str, int]:
         counts = {layout.name: self._counts[code] for code, layout in top.BY_TYPE.items()}
@@ -135,7 +128,9 @@ class UnitHandler:
             times, sent = it.feed_state, clock + offset if clock else 0
             if sent >= times.event:
                 times.event = sent
-            if not (exact and sent < times.snapshot):
+            if not exact:
+                times.unsure_at, times.unsure_seq = time, seq
+            if not (exact and sent < times.snapshot and times.overtaken(sent, time)):
                 if side == b"S":
                     it.set_ask(price * form[2], quantity, seq, row, sent or None, time)
                 else:
@@ -173,7 +168,8 @@ class UnitHandler:
             if kind == top.DEFINITION.name:
                 self._define(it, fields, seq)
             elif kind == top.TRADING_STATUS.name:
-                if not (self._exact and seq >= self._next and (sent or 0) < it.feed_state.snapshot):
+                in_turn = self._exact and seq >= self._next
+                if not (in_turn and it.feed_state.overtaken(sent or 0, time)):
                     self._set_status(it, fields["trading_status"], seq, row, sent, time, sequenced)
                 it.feed_state.event = max(it.feed_state.event, (sent or 0) * sequenced)
             elif kind in _FACTS:
@@ -202,13 +198,14 @@ class UnitHandler:
     def _add(self, key: bytes) -> Instrument:
         it = self._known[key] = self._book.instruments.get(key) or self._book.add(key, text_of(key))
         # An id may stand for another contract after a restart, so its name is learned anew.
-        it.feed_state, it.name = _Times(it.name), None
+        it.feed_state, it.name = Stamps(it.name), None
         seq, row = self._cleared
         if seq != UNSET:
             it.bid_size = it.ask_size = 0
             it.bid_seq, it.ask_seq, it.bid_row, it.ask_row = seq, seq, row, row
-        if self._date_before is not None and self.trade_date in (0, self._date_before):
-            it.volume_seq = it.last_seq = CARRIED  # the same trade date goes on, unseen
+        before = self._date_before
+        if before is not None and (not before or self.trade_date in (0, before)):
+            it.volume_seq = it.last_seq = CARRIED  # the same trade date may be going on
         if it.status is None and not self._stream.joined_late and self._stream.follows is None:
             it.status, it.status_code = "suspended", "S"  # until a message says otherwise
         return it
@@ -229,7 +226,7 @@ class UnitHandler:
         times = it.feed_state
         times.event = max(times.event, sent)
         flags = _TRADE_FLAGS.get(condition, condition[0] << RAW_CONDITION)
-        if exact and sent < times.snapshot:
+        if exact and times.overtaken(sent, time):
             flags |= SUPERSEDED
         else:
             it.set_volume(volume, seq)
@@ -245,12 +242,16 @@ class UnitHandler:
         last, last_size, condition, volume, status = rest
         it, sent = self._touch(key), second * SECOND + offset
         times = it.feed_state
-        # An image's place in the sequence is exact, so its values need no judging by time.
-        if sent < times.snapshot or (origin == "refresh" and sent < times.event):
+        bid, ask = bid * scale, ask * scale
+        # An image's place in the sequence is exact, so it needs no judging by time.
+        if origin == "refresh" and (
+            times.outdates(it, (bid, bid_size, ask, ask_size), seq, sent, time)
+            or (sent < self._cleared_at and (bid_size or ask_size))
+        ):
             return
-        times.snapshot, self._refreshed = sent, True
-        it.set_bid(bid * scale, bid_size, seq, row, sent or None, time)
-        it.set_ask(ask * scale, ask_size, seq, row, sent or None, time)
+        times.snapshot, times.snapshot_at, self._refreshed = sent, time, True
+        it.set_bid(bid, bid_size, seq, row, sent or None, time)
+        it.set_ask(ask, ask_size, seq, row, sent or None, time)
         it.set_volume(volume, seq)
         if condition != b"X" and seq >= times.break_seq:
             it.set_last(last * scale if last_size else None, last_size, seq, row)
@@ -265,6 +266,7 @@ class UnitHandler:
 
     def _clear(self, seq: int, row: int, sent: int | None, time: int) -> None:
         self._cleared = max(self._cleared, (seq, row))
+        self._cleared_at = max(self._cleared_at, sent or 0)
         self._book.carry_over()
         for it in self._book.instruments.values():
             it.set_bid(0, 0, seq, row, sent, time)

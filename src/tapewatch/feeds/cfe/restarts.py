@@ -6,14 +6,16 @@ from tapewatch.feeds.cfe import framing, messages
 from tapewatch.feeds.cfe import layouts as top
 from tapewatch.feeds.cfe.units import handler_of
 from tapewatch.health.copies import agree
-from tapewatch.health.leaps import WILD
+from tapewatch.health.leaps import LEAP, WILD
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.monitor import Health
+from tapewatch.health.shared import WAIT
 from tapewatch.health.stream import Stream
 
 _LOW_HEARTBEATS = 3
 _MOST_HELD = 10_000
 _REORDERED_WITHIN = SECOND
+_STRAGGLER_MARGIN = 10
 _LONG_SILENCE = 60 * SECOND
 _CLOCK_TYPES = top.TIME.code[1], top.TIME_REFERENCE.code[1]
 
@@ -26,6 +28,8 @@ class RestartWatch:
         self._health = health
         self._held: list[Segment] = []
         self._heard = 0
+        self._yesterday: tuple[Line, int] | None = None
+        """The line before the restart, and when that was."""
 
     @property
     def undecided(self) -> bool:
@@ -39,22 +43,23 @@ class RestartWatch:
             line.offer(segment)
             return
         self.catch_up(segment.time)
-        line = segment.line = self.line
-        if (stream := line.stream) is None or line.next < 0:
+        line = segment.line = self._line_of_straggler(segment) or self.line
+        if line is not self.line or (stream := line.stream) is None or line.next < 0:
             line.offer(segment)
         elif segment.seq >= line.next:
             if quiet >= _LONG_SILENCE and _has_new_trade_date(stream, segment):
-                self._restart(segment)
+                self._held.append(segment)
+                self._move_on(segment.time)
             else:
                 self.release()
                 line.offer(segment)
         elif self._is_old(stream, segment, quiet):
             line.offer(segment)
-        elif self._shows_restart(stream, segment):
-            self._restart(segment)
         else:
             self._held.append(segment)
-            if len(self._held) > _MOST_HELD:
+            if self._shows_restart(stream):
+                self._move_on(segment.time)
+            elif len(self._held) > _MOST_HELD:
                 self.release()
 
     def catch_up(self, time: int) -> None:
@@ -64,49 +69,68 @@ class RestartWatch:
             self._move_on(time)
 
     def release(self) -> None:
-        """They were no restart."""
+        """Hand on what is held, to whichever day the line is now in."""
         held, self._held = self._held, []
         for segment in held:
             segment.line = self.line
             self.line.offer(segment)
 
+    def _line_of_straggler(self, segment: Segment) -> Line | None:
+        """A packet of the old day can be reordered or doubled past the new day's first."""
+        if self._yesterday is None or segment.time - self._yesterday[1] > _REORDERED_WITHIN:
+            return None
+        old = self._yesterday[0]
+        if segment.seq <= self.line.next or old.stream is None:
+            return None
+        nearer = abs(segment.seq - old.next) < segment.seq - self.line.next - _STRAGGLER_MARGIN
+        return old if nearer or _is_copy(old.stream, segment) else None
+
     def _is_old(self, stream: Stream, segment: Segment, quiet: int) -> bool:
         line = self.line
         if line.packets == 1 and segment.seq < line.next - WILD:
             return True  # the line's one packet so far was the wild one
-        if segment.body and (copy := stream.copies.find(segment.seq)) and agree(segment, copy):
-            return True
+        if segment.body and stream.copies.find(segment.seq):
+            return quiet < _LONG_SILENCE and _is_copy(stream, segment)
         if quiet >= _REORDERED_WITHIN or (self._held and segment.seq >= self._held[-1].seq):
             return False
-        # Reordered, unless it is down where a new day would begin and could be that day's.
-        opening = 2 * segment.seq <= line.next
-        return (
-            not opening
-            or not stream.started
-            or (line.lacks(segment.seq) and not handler_of(stream).ended)
-        )
-
-    def _shows_restart(self, stream: Stream, segment: Segment) -> bool:
-        handler = handler_of(stream)
-        heartbeats = [
-            other for other in (*self._held[1 - _LOW_HEARTBEATS :], segment) if not other.count
-        ]
-        if handler.ended or len(heartbeats) == _LOW_HEARTBEATS:
+        if not stream.started or (stream.restarts and segment.seq < line.low):
             return True
-        second = _latest_second([segment])
-        if not handler.clock or second <= handler.clock // SECOND:
+        # Near the head it is reordered or doubled. Lower down, it could be a new day's.
+        if 2 * segment.seq > line.next:
+            return True
+        if quiet >= WAIT or (handler_of(stream).ended and 4 * segment.seq <= line.next):
             return False
-        return second > _latest_second(stream.copies.all())  # some may be waiting at a hole
+        if line.lacks(segment.seq):
+            return True
+        return segment.seq > 1 and bool(segment.count) and not _has_later_time(stream, [segment])
 
-    def _restart(self, segment: Segment) -> None:
-        self._held.append(segment)
-        self._move_on(segment.time)
+    def _shows_restart(self, stream: Stream) -> bool:
+        held = self._held
+        heartbeats = [segment for segment in held[-_LOW_HEARTBEATS:] if not segment.count]
+        if handler_of(stream).ended or len(heartbeats) == _LOW_HEARTBEATS:
+            return True
+        # One packet far from sequence 1 is more likely to have a damaged number.
+        return (len(held) > 1 or held[0].seq <= LEAP) and _has_later_time(stream, held[-2:])
 
     def _move_on(self, time: int) -> None:
         if old := self.line.stream:
             old.ledger.give_up(old.first, old.high)
+        self._yesterday = self.line, time
         self.line = self._health.restart(self.line, time)
         self.release()
+
+
+def _is_copy(stream: Stream, segment: Segment) -> bool:
+    copy = stream.copies.find(segment.seq)
+    return bool(segment.body and copy and agree(segment, copy))
+
+
+def _has_later_time(stream: Stream, segments: list[Segment]) -> bool:
+    second = _latest_second(segments)
+    # The unit's clock does not have the Times that are waiting at a hole.
+    return second > handler_of(stream).clock // SECOND and second > _latest_second(
+        stream.copies.all()
+    )
 
 
 def _clock_messages(segment: Segment) -> list[Message]:

@@ -75,7 +75,9 @@ class LoggedSession(Session):
                 self._write(framing.block([]))
 
     def take(self, event: Traffic) -> None:
-        self._now = self._heard = event.time
+        self._now = event.time
+        if self._phase != "logging on":  # only an answer to the logon ends that wait
+            self._heard = event.time
         match event:
             case Connected() if self._phase == "connecting":
                 self._phase, self._blocks = "logging on", framing.Reassembler()

@@ -4,6 +4,7 @@ Live messages are not held meanwhile. Each value knows its sequence, so the imag
 that are no newer than it, which is what applying it and then the buffered messages would give.
 """
 
+from collections import deque
 from typing import Any
 
 from tapewatch.api.feed import Context
@@ -20,6 +21,9 @@ _BETWEEN_SPINS = 2 * SECOND
 _LONGEST_SPIN = 60 * SECOND
 _LARGEST_IMAGE = 500_000
 _SLICE = 200
+_IMAGES_KEPT = 5
+"""The server keeps ten, and an older one might go while we ask."""
+_ABOUT_OUR_REQUEST = top.SPIN_RESPONSE.name, top.SPIN_FINISHED.name
 
 
 class Spins(LoggedSession):
@@ -34,15 +38,19 @@ class Spins(LoggedSession):
         self._image: list[tuple[bytes, int]] = []
         self._applied: int | None = None
         """How much of a finished image has been applied."""
+        self._announced: deque[int] = deque(maxlen=_IMAGES_KEPT)
         self._clock = 0
         self._spun: tuple[Stream, int] | None = None
+        self._stream: Stream | None = None
         self._spins = self._refused = 0
 
     def _read(self, kind: str, fields: dict[str, Any], block: bytes, index: int) -> None:
         if kind == top.SPIN_AVAILABLE.name:
-            self._consider(fields["sequence"])
+            self._announced.append(fields["sequence"])
         elif self._asked is None or self._applied is not None:
             return
+        elif kind in _ABOUT_OUR_REQUEST and fields["sequence"] != self._asked[1]:
+            self._hang_up(f"it sent image {fields['sequence']}, when we asked for {self._asked[1]}")
         elif kind == top.SPIN_RESPONSE.name:
             if (status := fields["status"]) != "A":
                 self._refused += 1
@@ -57,12 +65,18 @@ class Spins(LoggedSession):
         else:
             self._hang_up(f"its image has over {_LARGEST_IMAGE:,} messages")
 
-    def _consider(self, seq: int) -> None:
+    def _consider(self) -> None:
         """Only an announced image will do, and only if we have every message after it."""
         stream = self._units.current(self._venue, self._unit)
-        if self._asked or stream is None or self._now - self._asked_at < _BETWEEN_SPINS:
+        if not (stream and stream.started) or self._now - self._asked_at < _BETWEEN_SPINS:
             return
-        if not stream.started or seq < max(stream.first - 1, stream.doubt):
+        if stream is not self._stream:  # images from before a restart are another day's
+            self._announced = deque(() if self._stream else self._announced, _IMAGES_KEPT)
+            self._stream = stream
+        seq = max((seq for seq in self._announced if seq < stream.high), default=-1)
+        if seq < 0 and len(self._announced) == _IMAGES_KEPT:
+            self._problem = f"its images are ahead of unit {self._unit}. Is it that unit's server?"
+        if seq < max(stream.first - 1, stream.doubt):
             return
         spun_at = self._spun[1] if self._spun and self._spun[0] is stream else -1
         joining = stream.joined_late and spun_at < 0
@@ -72,6 +86,8 @@ class Spins(LoggedSession):
 
     def _work(self) -> None:
         if self._asked is None:
+            if self._announced:
+                self._consider()
             return
         stream, seq = self._asked
         if stream.retired:
@@ -98,6 +114,7 @@ class Spins(LoggedSession):
 
     def _abandon(self) -> None:
         self._asked, self._image, self._applied = None, [], None
+        self._announced.clear()
 
     def _usage(self) -> tuple[dict[str, int], str]:
         text = f"unit {self._unit}: {counted(self._spins, 'spin')}"

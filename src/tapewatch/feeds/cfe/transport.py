@@ -6,7 +6,7 @@ from tapewatch.feeds.cfe import framing
 from tapewatch.feeds.cfe import layouts as top
 from tapewatch.feeds.cfe.framing import HEADER_SIZE, read_header
 from tapewatch.feeds.cfe.restarts import RestartWatch
-from tapewatch.feeds.cfe.units import Units
+from tapewatch.feeds.cfe.units import Units, handler_of
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.transcript import Note
 
@@ -69,12 +69,15 @@ class Transport:
         if line is None:
             self._health.ignored["too many streams"] += 1
             return None
+        if (guess := self._watches.pop(0, None)) and guess.line.stream:
+            guess.line.stream.retired = True  # its refresh belongs to a real unit
         watch = self._watches[unit] = RestartWatch(self._health, line)
         return watch
 
     def _unsequenced(self, packet: bytes, unit: int, count: int, time: int) -> None:
         if count:
             self._replays = self._channel.replays
+            unit = unit or self._unit_meant(packet)
             if watch := self._watches.get(unit) or self._watch(unit, time):
                 watch.catch_up(time)
                 self._units.refresh(watch.line, packet, count, time, watch.undecided)
@@ -87,6 +90,13 @@ class Transport:
         for watch in self._watches.values():
             if watch.line.stream and not watch.undecided:
                 watch.line.stream.hear(watch.line, time)
+
+    def _unit_meant(self, packet: bytes) -> int:
+        """A refresh may name unit 0. It is for the unit that has its symbol, or else the first."""
+        key = packet[HEADER_SIZE + 6 : HEADER_SIZE + 12]
+        streams = {unit: watch.line.stream for unit, watch in self._watches.items() if unit}
+        known = (unit for unit, s in streams.items() if s and handler_of(s).knows(key))
+        return next(known, min(streams, default=0))
 
     def _replay(self, packet: bytes, unit: int, seq: int, count: int, time: int) -> bool:
         """False if the channel turns out to be a real-time one after all."""

@@ -52,7 +52,8 @@ def draw_detail(
     lines += [[], *chart, []] if rows == 5 else chart
     for name, text in detail.facts + [("Id", quote.symbol)] * bool(quote.name):
         lines += _wrapped(f"{name}: {text}", "dim", width - 2)
-    return [rule(width, title), *([Piece(" "), *line] for line in lines)]
+    more = marks.hint("i", "more") if len(lines) >= height else None
+    return [rule(width, title, more), *([Piece(" "), *line] for line in lines)]
 
 
 def _sides(detail: Detail, moment: Moment, width: int) -> Line:
@@ -166,7 +167,7 @@ def draw_halts(halts: list[StatusRow], moment: Moment, width: int) -> list[Line]
             marks.trust_sign(moment.trust(row.trust), False),
         ]
         left.append(piece(f" {marks.since(row, moment.zone)}  "))
-        left.append(piece(row.why or row.label, "dim"))
+        left.append(piece(row.why, "dim"))
         lines.append(spread(left, [Piece(" "), *marks.lasted(row), Piece(" ")], width))
     return lines if halts else [*lines, [Piece(" No symbol is known to be halted.", "dim")]]
 
@@ -186,7 +187,7 @@ def draw_streams(moment: Moment, width: int) -> list[Line]:
         text = session.state if session.trouble else session.usage
         lines.append(
             [
-                piece(f" {session.name} ", "bold"),
+                piece(f" {session.name.split()[0]} ", "bold"),
                 piece(text, "suspect" if session.trouble else "dim"),
             ]
         )

@@ -13,7 +13,7 @@ from tapewatch.ui.widgets.canvas import Canvas
 from tapewatch.ui.widgets.charts import bars
 from tapewatch.ui.widgets.grid import Column, Grid, whole_page
 from tapewatch.ui.widgets.ink import Line, Piece, piece, rule
-from tapewatch.views.health import GapView, LineView, StreamView, Totals, loss_bound
+from tapewatch.views.health import GapView, LineView, SessionView, StreamView, Totals, loss_bound
 from tapewatch.views.requests import HealthReply, HealthRequest
 
 _STREAM_COLUMNS = (
@@ -75,11 +75,8 @@ class HealthPane(Pane):
 
     def show(self, reply: HealthReply, moment: Moment) -> None:
         self._shown, summary = (reply, moment), moment.summary
-        rows = [row for stream in summary.streams for row in _stream_rows(stream, moment)]
-        for session in summary.sessions:
-            role = "suspect" if session.trouble else "good"
-            rows.append([[piece(f"{session.name}  ", "bold"), piece(session.state, role)]])
-            rows.append([[piece(f"   {session.usage}", "dim")]])
+        rows = list(map(_session_row, summary.sessions))
+        rows += (row for stream in summary.streams for row in _stream_rows(stream, moment))
         if len(rows) != self._stream_rows:
             self._stream_rows = len(rows)
             self._streams.styles.height = len(rows) + 3
@@ -87,7 +84,10 @@ class HealthPane(Pane):
         self._streams.empty = "No feed has been found yet."
         _show_all(self._streams, _STREAM_COLUMNS, rows)
         gaps, total = self._gaps, sum(s.gap_count + s.gaps_forgotten for s in summary.streams)
-        gaps.heading = [Piece("Gaps", "bold"), Piece(f" {total:,}", "gap bold" if total else "dim")]
+        gaps.heading = [
+            Piece("Gaps", "bold"),
+            Piece(f" {total:,}", "gap bold" if summary.missing else "dim"),
+        ]
         gaps.note = [Piece(f"the newest {reply.page.total:,}", "dim")] * (total > reply.page.total)
         gaps.empty = marks.waiting(summary) or "None: every sequence number so far has come."
         gaps.show(reply.page, _GAP_COLUMNS, [_gap_cells(gap, moment) for gap in reply.page.rows])
@@ -102,7 +102,7 @@ class HealthPane(Pane):
         self.host.open_messages(None, gap.row)
 
     def _draw_doubt(self, width: int, _height: int) -> list[Line]:
-        lines = [rule(width, [Piece("In doubt", "bold")])]
+        lines = [rule(width, [Piece("Doubts and notes", "bold")])]
         if not self._shown:
             return lines
         reply, summary = self._shown[0], self._shown[1].summary
@@ -120,6 +120,7 @@ class HealthPane(Pane):
             if reply.empty_suspects:
                 texts.append((f"{counted(reply.empty_suspects, 'empty book')} folded away.", "dim"))
         texts[:0] = [(text, "gap") for text in summary.notices]
+        texts += [(f"{s.name}: {s.state}", "suspect") for s in summary.sessions if s.trouble]
         texts += [(text, "suspect") for text in summary.damage]
         texts += [(text, "dim") for text in summary.remarks]
         for text, role in texts:
@@ -154,6 +155,11 @@ def _stream_rows(stream: StreamView, moment: Moment) -> list[list[Line]]:
         [Piece(bars(stream.rates, 30).ljust(30), "accent")],
     ]
     return [row, *map(_line_row, stream.lines)]
+
+
+def _session_row(session: SessionView) -> list[Line]:
+    state = piece(session.state, "suspect" if session.trouble else "good")
+    return [[piece(f"{session.name}  ", "bold"), state, piece(f"  {session.usage}", "dim")]]
 
 
 def _line_row(line: LineView) -> list[Line]:

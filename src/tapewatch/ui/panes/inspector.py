@@ -50,7 +50,8 @@ class Inspector(Widget):
             window.height = len(keys)  # not laid out yet: start from the top
         if self.seek:
             named = (f.name for f in self._fields if self.seek in f.name and f.value)
-            self._wanted, self.seek = next(named, None), ""
+            self._wanted = next(named, None)
+            self.seek = "" if self._wanted or tree.pinned else self.seek
         elif tree.pinned and tree.current:
             self._wanted = tree.current.name
         # The field that the user chose stays selected in every message that has it.

@@ -163,7 +163,7 @@ def _columns(moment: Moment) -> tuple[Column, ...]:
         Column("Line", keep=1),
         Column("Seq", right=True),
         Column("Type", keep=8, squeeze=12),
-        Column("Symbol"),
+        Column("Symbol", squeeze=10),
         Column("", squeeze=20),
     )
 

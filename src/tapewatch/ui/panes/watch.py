@@ -39,6 +39,7 @@ class WatchPane(Pane):
         key("S", "reverse", "reverse"),
         key("slash", "find", "find"),
         key("f", "fold", "fold"),
+        key("i", "enlarge", "details"),
         key("left,h", "step_list(-1)", "previous_list"),
         key("right,l", "step_list(1)", "next_list"),
     ]
@@ -104,7 +105,12 @@ class WatchPane(Pane):
         hints = [("/", "find"), ("a", "add"), ("enter", "messages"), ("←→", "lists"), ("s", "sort")]
         if self._lists.current.entries:
             hints.append(("d", "remove"))
-        return [*hints, ("tab", "tape"), ("f", "unfold" if self._fold else "fold empty")]
+        return [
+            *hints,
+            ("i", "details"),
+            ("tab", "tape"),
+            ("f", "unfold" if self._fold else "fold empty"),
+        ]
 
     def clear_find(self) -> bool:
         found, self._find = bool(self._find), ""
@@ -140,6 +146,9 @@ class WatchPane(Pane):
     def action_fold(self) -> None:
         self._fold = not self._fold
         self.host.changed()
+
+    def action_enlarge(self) -> None:
+        self.toggle_class("-enlarged")
 
     def action_step_list(self, by: int) -> None:
         self._open_list(self._lists.step(by))
