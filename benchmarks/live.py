@@ -45,6 +45,7 @@ def send(lines, size, rate, seconds):
     for line in range(lines):
         sockets.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
         sockets[-1].setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
+        sockets[-1].bind(("127.0.0.1", 0))
         sockets[-1].connect((f"233.252.0.{line + 1}", _PORT))
     number, seq, sent, start = struct.Struct("<I").pack_into, 1, 0, time.perf_counter()
     while sent < rate * seconds:
