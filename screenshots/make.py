@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from screenshots.render import render
+from tests.support.network import TAPEWATCH, Namespace
 from tests.support.terminal import Terminal
 
 HERE = Path(__file__).parent
@@ -64,6 +65,31 @@ def demo(config):
         shoot(small, "help-80x24", "Keys and marks")
 
 
+def live_cfe(config):
+    """The simulator on real sockets, in a network namespace, with gap requests and spins."""
+    lines = [
+        f"udp://233.252.0.{n}:30101?{o}" for n, o in enumerate(("line=A", "line=B", "role=gap"), 1)
+    ]
+    sessions = [
+        "grp://DESK@127.0.0.1:9001?sub_id=0001",
+        "spin://DESK@127.0.0.1:9002?sub_id=0001&unit=1",
+    ]
+    os.environ["TAPEWATCH_PASSWORD"] = "example"
+    net = Namespace()
+    try:
+        faults = "--loss", "both:0.3%", "--loss", "B:1%", "--rate", 200, "--open-in", "3s"
+        net.start(*TAPEWATCH, "simulate", "cfe-top", *lines, *sessions, *faults).stderr.readline()
+        sources = [f"{line}&buffer=200k" for line in lines] + sessions
+        with Terminal(*sources, "--config", config, size=(132, 36), before=net.enter) as terminal:
+            terminal.wait_for("HALT")
+            terminal.press("jj")
+            shoot(terminal, "cfe-watch", "Limits")
+            terminal.press("3")
+            shoot(terminal, "cfe-health", "recovered")
+    finally:
+        net.close()
+
+
 def main():
     capture = Path(os.environ.get("TAPEWATCH_SHARED", "")) / "captures/iex/TOPS16.pcapng.gz"
     if not capture.exists():
@@ -74,6 +100,7 @@ def main():
         real_day(capture, config, SMALL, "-80x24")
         real_day(capture, config, SMALL, "-light-80x24", "--theme", "light")
         demo(config)
+        live_cfe(config)
 
 
 if __name__ == "__main__":
