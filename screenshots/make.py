@@ -80,7 +80,7 @@ def live_cfe(config):
         faults = "--loss", "both:0.3%", "--loss", "B:1%", "--rate", 200, "--open-in", "3s"
         net.start(*TAPEWATCH, "simulate", "cfe-top", *lines, *sessions, *faults).stderr.readline()
         sources = [f"{line}&buffer=200k" for line in lines] + sessions
-        with Terminal(*sources, "--config", config, size=(132, 36), before=net.enter) as terminal:
+        with Terminal(*sources, "--config", config, size=(150, 36), before=net.enter) as terminal:
             terminal.wait_for("HALT")
             terminal.press("jj")
             shoot(terminal, "cfe-watch", "Limits")

@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
 from tapewatch.config.editing import edit_watchlist
 from tapewatch.config.settings import load_settings
+from tapewatch.config.sources import published_presets, resolve_sources
 from tapewatch.config.themes import load_themes
 from tapewatch.core.errors import UserError
 
@@ -48,6 +51,8 @@ def test_an_edit_keeps_a_link_and_its_permissions(save, tmp_path):
         ('[watchlists]\ndesk = "AAPL"', "line 2: desk must be a list"),
         ('[sources.x]\nurl = ["a"]', "Did you mean urls?"),
         ("[sources.x]", "needs urls"),
+        ("theme =\u00a0'dark'", "non-breaking"),
+        ("theme = \u201cdark\u201d", "curly"),
         ("sources = 3", "must be a table"),
     ],
 )
@@ -62,3 +67,21 @@ def test_every_theme_has_every_role():
     themes = load_themes()
     assert {"dark", "light"} <= themes.keys()
     assert all(theme.colours.keys() == themes["dark"].colours.keys() for theme in themes.values())
+
+
+def test_a_password_comes_from_the_environment_before_its_file(save, monkeypatch):
+    save(b"from-file\r\n", "secret")
+    text = b'[sources.cfe]\nurls = ["grp://DESK@localhost:1"]\npassword_file = "secret"'
+    settings = load_settings(save(text, "config.toml"))
+    (spec,) = resolve_sources(["cfe"], settings)
+    assert (spec.password, "from-file" in repr(spec)) == ("from-file", False)
+    monkeypatch.setenv("TAPEWATCH_PASSWORD", "from-env")
+    assert resolve_sources(["cfe"], settings)[0].password == "from-env"
+
+
+def test_every_preset_address_stands_in_a_specification(shared):
+    pages = "specs/cfe-top-1.2.6.txt", "specs/iex-tops-1.4.txt", "errata/iex-wire.md"
+    words = set(re.findall(r"\d[\d.]*\d", " ".join((shared / page).read_text() for page in pages)))
+    urls = [url for preset in published_presets().values() for url in preset.urls]
+    assert len(urls) > 20
+    assert set(re.findall(r"\d[\d.]*\d", " ".join(urls))) <= words

@@ -48,6 +48,7 @@ class Datagrams:
         data, known, unpack = frames.data, self.channels, _PLAIN.unpack_from
         times, channels, payloads = [], [], []
         skipped: Counter[str] = Counter()
+        channel, last_host, last_port = self._like, None, None
         for time, start, end, wire_length, link in frames.records:
             payload = None
             if link == _ETHERNET and end - start >= _PLAIN_HEADERS:
@@ -67,8 +68,11 @@ class Datagrams:
                 except _NoDatagram as other:
                     skipped[str(other)] += 1
                     continue
+            if port != last_port or host != last_host:
+                channel = known.get((host, port)) or self._channel(host, port)
+                last_host, last_port = host, port
             times.append(time)
-            channels.append(known.get((host, port)) or self._channel(host, port))
+            channels.append(channel)
             payloads.append(payload)
         return Packets(times, channels, payloads), skipped
 

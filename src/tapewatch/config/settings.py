@@ -13,6 +13,13 @@ from platformdirs import user_config_path
 
 from tapewatch.core.errors import UserError, suggest
 
+_LOOKALIKES = (
+    ("\u00a0", "It has non-breaking spaces: type plain ones."),
+    ("[\u201c\u201d]", "It has curly quotes: type straight ones."),
+    ("\r(?!\n)", "Its lines end in CR alone: save it with LF."),
+    ("```", "Take out the lines of backticks."),
+)
+
 
 @dataclass(frozen=True)
 class NamedSource:
@@ -68,7 +75,8 @@ def parse_settings(path: Path, text: str) -> Settings:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}. Mend it, then try again.") from None
+        step = next((step for mark, step in _LOOKALIKES if re.search(mark, text)), "Mend it.")
+        raise UserError(f"{path} is not valid TOML: {error}. {step}") from None
     check = _Checker(path, text)
     check.keys(document, ("theme", "sources", "presets", "watchlists"))
     theme = check.text_of(document, "theme") or Settings.theme

@@ -14,6 +14,7 @@ from tapewatch.engine.engine import Engine
 from tapewatch.engine.health_rows import gap_view, stream_view
 from tapewatch.engine.market_rows import MarketRows
 from tapewatch.engine.runner import Runner
+from tapewatch.health.stream import Stream
 from tapewatch.journal.journal import DEFAULT_CAP, Journal
 from tapewatch.views.health import Mode, Summary
 from tapewatch.views.requests import (
@@ -29,6 +30,11 @@ from tapewatch.views.requests import (
 )
 
 _STREAMS_SHOWN = 64
+
+
+def _trouble_first(stream: Stream) -> tuple[bool, bool, str, str]:
+    well = not (stream.stale or stream.ledger.missing)
+    return stream.retired, well, stream.venue, stream.identity.slot
 
 
 class Server:
@@ -87,9 +93,7 @@ class Server:
         latest = max(
             losses, key=lambda loss: (loss[1].outcome != "healed", loss[1].row), default=None
         )
-        streams = sorted(
-            health.streams, key=lambda stream: (stream.retired, stream.venue, stream.identity.slot)
-        )
+        streams = sorted(health.streams, key=_trouble_first)
         return Summary(
             source=source.name,
             simulated=source.simulated,
@@ -99,7 +103,7 @@ class Server:
             progress=source.progress(),
             now=health.now or None,
             zone=self._zone,
-            phase=next((book.phases[-1].text for book in books if book.phases), None),
+            phase=next((p.text for book in books for p in reversed(book.phases) if p.lasts), None),
             rate=self._rate(messages),
             messages=messages,
             symbols=sum(len(book.instruments) for book in books),

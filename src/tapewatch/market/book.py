@@ -51,6 +51,8 @@ class Phase(Struct, order=True):
     seq: int
     sent: int
     text: str
+    lasts: bool
+    """False for something that only happened, and belongs in the history alone."""
 
 
 TradeListener = Callable[[Instrument, Trade, bool], None]
@@ -138,8 +140,8 @@ class Book:
         self.halted.clear()
         self.stream.spoil(self.stream.high)
 
-    def add_phase(self, seq: int, sent: int, text: str) -> None:
-        self.phases = sorted([*self.phases, Phase(seq, sent, text)])[-_PHASES_KEPT:]
+    def add_phase(self, seq: int, sent: int, text: str, lasts: bool = True) -> None:
+        self.phases = sorted([*self.phases, Phase(seq, sent, text, lasts)])[-_PHASES_KEPT:]
 
     def set_status(
         self,

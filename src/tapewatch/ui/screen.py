@@ -39,7 +39,7 @@ _HEALTH, _MESSAGES = 2, 3
 
 
 class MainScreen(Screen[None]):
-    HORIZONTAL_BREAKPOINTS = [(0, "-slim"), (76, "-narrow"), (128, "-wide")]  # noqa: RUF012 - Textual's own
+    HORIZONTAL_BREAKPOINTS = [(0, "-slim"), (76, "-narrow"), (140, "-wide")]  # noqa: RUF012 - Textual's own
     VERTICAL_BREAKPOINTS = [(0, "-tiny"), (20, "-short"), (34, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         *(key(str(index + 1), f"view({index})", f"view_{index + 1}") for index in range(4)),

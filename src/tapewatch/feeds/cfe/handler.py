@@ -271,7 +271,7 @@ class UnitHandler:
         for it in self._book.instruments.values():
             it.set_bid(0, 0, seq, row, sent, time)
             it.set_ask(0, 0, seq, row, sent, time)
-        self._book.add_phase(seq, sent or time, "unit cleared")
+        self._book.add_phase(seq, sent or time, "unit cleared", lasts=False)
 
     def _set_trade_date(self, date: int, seq: int, time: int) -> None:
         if date <= self.trade_date:

@@ -160,7 +160,9 @@ class Grid(Canvas, Generic[Row], can_focus=True):
 
     def _draw_table(self, width: int, height: int) -> list[Line]:
         page = self._page
-        lines = [rule(width, self.heading, self.note)]
+        below = page.total - self.top - self.rows_shown
+        more = [Piece(f"{below:,} more ↓", "dim")] * (below > 0)
+        lines = [rule(width, self.heading, self.note or more)]
         if not page.total:
             wrapped = textwrap.wrap(self.empty, max(width - 4, 10))
             return lines + [[]] * (height > 4) + [[piece(f"  {text}", "dim")] for text in wrapped]
