@@ -224,3 +224,27 @@ def test_what_a_slow_line_brings_from_before_our_start_counts_and_is_no_gap():
 def test_lines_are_timed_against_each_other():
     bench = Bench(part(1, 2)).send(part(1, 1), B, after=3 * MS)
     assert [line.timing for line in bench.streams[0].lines] == ["leads 3.0ms", "lags 3.0ms"]
+
+
+def test_an_unlabelled_line_whose_first_packet_fills_a_hole_is_used_at_once():
+    bench = Bench().send(part(1, 0), FIRST).send(part(3, 3), FIRST).send(part(1, 2), SECOND_LINE)
+    assert (bench.book["AAPL"].bid, bench.finish().gaps) == ("3", [])
+
+
+def test_a_packet_that_overtakes_many_messages_is_no_wild_one():
+    day = quotes(200)
+    bench = Bench(*(cut_from(day, *span) for span in ((1, 1), (150, 160), (2, 149), (161, 200))))
+    assert (bench.finish().gaps, bench.totals.undecodable, bench.totals.messages) == ([], {}, 200)
+
+
+def test_a_wild_number_is_not_believed_just_because_the_stream_comes_near_it():
+    day = quotes(99)
+    bench = Bench(cut_from(day, 1, 1), segment(100, [quote(bid=1)]), cut_from(day, 2, 60)).wait(
+        SECOND
+    )
+    assert (bench.gaps, bench.book["AAPL"].bid) == ([], "60")
+
+
+def test_a_damaged_packet_cannot_bear_out_its_own_leap():
+    bench = Bench(part(1, 2), segment(10**9, count=9, body=b"\xaa" * 40), part(3, 4)).finish()
+    assert (bench.gaps, bench.book["AAPL"].bid) == ([], "4")

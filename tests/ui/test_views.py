@@ -158,7 +158,7 @@ async def test_a_tick_flashes(server):
 
 async def test_everything_is_stale_while_the_engine_does_not_answer(server):
     async with seated(server) as seat:
-        await seat.sees("quotes", "AAPL")
+        await seat.sees("quotes", "AAPL", "ZVZZT")
         seat.link.open.clear()
         await seat.sees("top", "not answering")
         assert all(row[1] == "!" for row in seat.text("quotes").splitlines()[2:])

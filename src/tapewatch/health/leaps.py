@@ -3,6 +3,8 @@
 Believing one damaged number would invent a gap, and turn the true stream into duplicates.
 """
 
+from typing import NamedTuple
+
 from tapewatch.core.clock import MILLISECOND
 from tapewatch.health.line import Segment
 from tapewatch.health.shared import WAIT
@@ -17,46 +19,55 @@ _UNOPPOSED = 1200 * MILLISECOND
 """By then a line that was going on from the old place would have sent a heartbeat."""
 
 
+class Leap(NamedTuple):
+    segment: Segment
+    packets: int
+    """How many its line had brought before it."""
+    belied: bool
+    """Its own stream offset says that it cannot be right."""
+
+
 class Leaps:
     def __init__(self) -> None:
-        self.kept: list[tuple[Segment, int, bool]] = []
-        """Each with its line's packet count then, and whether its own offset belies it."""
+        self.kept: list[Leap] = []
 
     def keep(self, segment: Segment, belied: bool) -> list[Segment]:
         """Returns what is now borne out, in order, this segment last. Often that is nothing."""
-        near = [other for other, _, _ in self.kept if abs(segment.seq - other.seq) <= _NEAR]
-        if any(segment.seq >= other.seq + other.count for other in near):
-            self.kept = [item for item in self.kept if not any(item[0] is other for other in near)]
-            return [*near, segment]
-        self.kept.append((segment, segment.line.packets, belied))
+        near = [leap for leap in self.kept if abs(segment.seq - leap.segment.seq) <= _NEAR]
+        others = (leap.segment for leap in near if leap.segment.packet is not segment.packet)
+        if any(segment.seq >= other.seq + other.count for other in others):
+            self.kept = [leap for leap in self.kept if abs(segment.seq - leap.segment.seq) > _NEAR]
+            return [*(leap.segment for leap in near), segment]
+        self.kept.append(Leap(segment, segment.line.packets, belied))
         return []
 
     def settle(self, high: int, now: int, ended: bool) -> tuple[list[Segment], list[Segment]]:
         """Those to believe after all, and those to throw away."""
-        believed, refuted, kept = [], [], []
-        crowded = len(self.kept) > _MOST_KEPT
-        for item in self.kept:
-            segment, packets, belied = item
-            if not belied and segment.seq <= high + LEAP:
-                believed.append(segment)  # a slower line has caught up with it
-            elif crowded or (
-                segment.line.packets > packets and (ended or belied or now >= segment.time + WAIT)
-            ):
-                refuted.append(segment)  # its own line went on from the old place
-            elif (
-                not belied
-                and segment.seq <= high + WILD
-                and (ended or now > segment.time + _UNOPPOSED)
-            ):
-                believed.append(segment)
-            elif not ended:
-                kept.append(item)
-            elif not belied and self._has_twin(segment):
-                believed.append(segment)
-            else:
-                refuted.append(segment)
-        self.kept = kept
-        return believed, refuted
+        verdicts = [(leap, self._judge(leap, high, now, ended)) for leap in self.kept]
+        self.kept = [leap for leap, verdict in verdicts if verdict is None]
+        believed = [leap.segment for leap, verdict in verdicts if verdict]
+        return believed, [leap.segment for leap, verdict in verdicts if verdict is False]
+
+    def _judge(self, leap: Leap, high: int, now: int, ended: bool) -> bool | None:
+        segment, line = leap.segment, leap.segment.line
+        if line.packets > leap.packets:
+            # Its line went on from the old place. If it only overtook, its own place is still free.
+            if not leap.belied and (segment.seq == line.next or line.lacks(segment.seq)):
+                return True
+            return False if ended or leap.belied or now >= segment.time + WAIT else None
+        if not leap.belied and segment.seq <= high + LEAP:
+            return True  # another line has caught up with it
+        if len(self.kept) > _MOST_KEPT:
+            return False
+        alone_will_do = not leap.belied and not (line.stream and line.stream.stray)
+        if (
+            alone_will_do
+            and segment.seq <= high + WILD
+            and (ended or now > segment.time + _UNOPPOSED)
+        ):
+            return True
+        return alone_will_do and self._has_twin(segment) if ended else None
 
     def _has_twin(self, segment: Segment) -> bool:
-        return any(o.seq == segment.seq and o.line is not segment.line for o, _, _ in self.kept)
+        others = (leap.segment for leap in self.kept if leap.segment.line is not segment.line)
+        return any(other.seq == segment.seq for other in others)

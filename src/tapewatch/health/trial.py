@@ -90,6 +90,8 @@ class Trial:
         self.stream.delay_start = True
 
     def _judge(self, same: bool | None) -> None:
+        if self.stream.started and self.stream.next < self.stream.high:  # it has a hole
+            self._ours.low = min(self._ours.low, self.stream.next)
         if (
             same is None
             and self._theirs.low < self.stream.high

@@ -89,14 +89,14 @@ class RestartWatch:
         line = self.line
         if line.packets == 1 and segment.seq < line.next - WILD:
             return True  # the line's one packet so far was the wild one
+        # Near a busy line's head it is reordered or doubled. Lower down, it may be a new day's.
+        if quiet < _REORDERED_WITHIN and not self._held and 2 * segment.seq > line.next:
+            return True
         if segment.body and stream.copies.find(segment.seq):
             return quiet < _LONG_SILENCE and _is_copy(stream, segment)
         if quiet >= _REORDERED_WITHIN or (self._held and segment.seq >= self._held[-1].seq):
             return False
         if not stream.started or (stream.restarts and segment.seq < line.low):
-            return True
-        # Near the head it is reordered or doubled. Lower down, it could be a new day's.
-        if 2 * segment.seq > line.next:
             return True
         if quiet >= WAIT or (handler_of(stream).ended and 4 * segment.seq <= line.next):
             return False
