@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 from tapewatch.cli import options
 from tapewatch.cli.output import warn
+from tapewatch.core.symbols import either_fits
 from tapewatch.core.text import counted
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows
@@ -47,7 +48,7 @@ class Reading:
         return self.job.zone or self.engine.zone
 
     def wants(self, symbol: str | None, name: str | None) -> bool:
-        return bool((symbol and self.wanted(symbol)) or (name and self.wanted(name.upper())))
+        return either_fits(self.wanted, symbol or None, name)
 
     def rows(self) -> MarketRows:
         return MarketRows(self.engine, self.job.clock, self.runner.too_far_behind)

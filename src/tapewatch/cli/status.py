@@ -24,7 +24,8 @@ def run(args: Namespace) -> int:
     reading.read_all()
     market = reading.engine.market
     listed = [it for it in market.instruments() if needs_status_row(it) and it.fits(reading.wanted)]
-    rows = list(map(reading.rows().status, sorted(listed, key=status_order)))
+    moment = reading.rows()
+    rows = list(map(moment.status, sorted(listed, key=status_order)))
     if args.json:
         for row in rows:
             print_json(
@@ -35,8 +36,7 @@ def run(args: Namespace) -> int:
         print_table(titles, (_cells(row, reading.zone) for row in rows))
     else:
         print("No symbol is known to be halted, paused, in auction or restricted.")
-    quotes = map(reading.rows().quote, market.instruments())
-    if any(quote.status_trust == "partial" for quote in quotes):
+    if any(moment.judge(it.book).value(it.status_seq) == "partial" for it in market.instruments()):
         warn("The source starts in mid-session, so halts from before then may be missing.")
     reading.tell_warnings()
     return 0

@@ -34,6 +34,16 @@ def matcher(patterns: Iterable[str]) -> Callable[[str], object]:
     return _compile(tuple(patterns)).match
 
 
+def finder(typed: str) -> Callable[[str], object]:
+    """A test for symbols that hold the typed text anywhere, or fit it if it is a pattern."""
+    return matcher([typed if is_pattern(typed) else f"*{typed}*"])
+
+
+def either_fits(matches: Callable[[str], object], symbol: str | None, name: str | None) -> bool:
+    """By symbol or by name. Names are matched whatever their case."""
+    return bool((symbol is not None and matches(symbol)) or (name and matches(name.upper())))
+
+
 @lru_cache(maxsize=256)
 def _compile(patterns: tuple[str, ...]) -> re.Pattern[str]:
     forms = (form.replace("[", "[[]") for pattern in patterns for form in spellings(pattern))

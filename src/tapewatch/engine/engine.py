@@ -25,11 +25,10 @@ from tapewatch.core.inputs import (
 )
 from tapewatch.core.text import counted
 from tapewatch.health.monitor import Health
+from tapewatch.health.shared import OTHER_UDP
 from tapewatch.health.transcript import Transcript
 from tapewatch.market.book import Market
 from tapewatch.market.tape import DEFAULT_CAP, Tape
-
-_OTHER_UDP = "other UDP"
 
 
 class Engine:
@@ -148,6 +147,6 @@ class Engine:
         if name:
             self.refused[name] += 1
         self.health.ignored[
-            name or (payload.reason if isinstance(payload, Cut) else _OTHER_UDP)
+            name or (payload.reason if isinstance(payload, Cut) else OTHER_UDP)
         ] += 1
         return None

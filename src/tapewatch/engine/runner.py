@@ -40,9 +40,9 @@ def open_source(engine: Engine, specs: list[SourceSpec]) -> Source:
 
 
 class Runner:
-    def __init__(self, engine: Engine, job: Job, source: Source | None = None) -> None:
+    def __init__(self, engine: Engine, job: Job) -> None:
         self.engine = engine
-        self.source = source or open_source(engine, job.sources)
+        self.source = open_source(engine, job.sources)
         engine.context.live = self.source.live
         self.pacer = Pacer(None if self.source.live else job.speed)
         self.done = False

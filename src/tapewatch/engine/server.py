@@ -4,7 +4,6 @@ import time
 from collections import deque
 from pathlib import Path
 
-from tapewatch.api.source import Source
 from tapewatch.engine.answers.health import answer_health
 from tapewatch.engine.answers.messages import Messages
 from tapewatch.engine.answers.paging import Sliced
@@ -43,10 +42,9 @@ class Server:
         job: Job,
         journal_folder: Path | None = None,
         journal_cap: int = DEFAULT_CAP,
-        source: Source | None = None,
     ) -> None:
         self.engine = Engine(job.feed, transcript=True, count=job.count)
-        self.runner = Runner(self.engine, job, source)
+        self.runner = Runner(self.engine, job)
         self.journal = Journal(journal_folder, journal_cap)
         self._job = job
         self._named = self.engine.market.named = set[str]()

@@ -10,7 +10,7 @@ from tapewatch.core.clock import NEVER, SECOND
 from tapewatch.core.inputs import Channel
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.sequencer import FIRST_SEQUENCE
-from tapewatch.health.shared import Shared
+from tapewatch.health.shared import WILD_SEQUENCE, Shared
 from tapewatch.health.stream import Handler, Identity, Stream
 from tapewatch.health.succession import Succession
 from tapewatch.health.transcript import Note, Transcript
@@ -60,10 +60,22 @@ class Health(Shared):
         self._restarts[claim.identity] = latest = max(latest, old.restarts + 1)
         return self._new_line(old.channel, claim, time, latest)
 
-    def unreadable(self, note: Note, kind: str) -> None:
+    def unreadable(
+        self,
+        feed: str,
+        venue: str,
+        channel: Channel,
+        packet: bytes,
+        time: int,
+        kind: str,
+        text: str,
+    ) -> None:
         """Count and show a packet that cannot be read whole."""
         self.undecodable[kind] += 1
-        self.transcript.add_note(note)
+        row = self.transcript.rows
+        self.transcript.add_note(
+            Note(row, "malformed", text, feed, venue, None, time, None, channel, packet)
+        )
 
     def advance(self, now: int) -> None:
         """Move the clock, and run the timers that are due."""
@@ -164,7 +176,7 @@ class Health(Shared):
         leaving = [segments[0].line]
         if stream.void and not stream.retired:
             stream.retired = True
-            self.undecodable["wild sequence number"] += 1
+            self.undecodable[WILD_SEQUENCE] += 1
             stream.note("malformed", f"sequence {stream.high - 1} was wild", time, None)
             leaving = list(dict.fromkeys(leaving + stream.lines))
         for line in leaving:

@@ -9,6 +9,11 @@ from tapewatch.health.transcript import Transcript
 WAIT = 50 * MILLISECOND
 """How long later messages wait at a hole for another line to fill it."""
 
+# The kinds of undecodable and ignored packets that any feed can meet.
+WRONG_LENGTH = "wrong length inside a packet"
+WILD_SEQUENCE = "wild sequence number"
+OTHER_UDP = "other UDP"
+
 
 class Shared:
     def __init__(self, transcript: Transcript) -> None:

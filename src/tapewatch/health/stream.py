@@ -13,7 +13,7 @@ from tapewatch.health.ledger import NO_DOUBT
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.rate import Rate
 from tapewatch.health.sequencer import FIRST_SEQUENCE, NOT_STARTED, Sequencer
-from tapewatch.health.shared import WAIT, Shared
+from tapewatch.health.shared import WAIT, WILD_SEQUENCE, Shared
 from tapewatch.health.transcript import UNSEQUENCED, Enough, Note, NoteKind, Run
 
 _MISMATCHES_TO_PART = 3
@@ -168,7 +168,7 @@ class Stream(Sequencer):
             self._accept_out_of_turn(segment)
         for segment in refuted:
             text = f"sequence {segment.seq} does not follow {self.high}, and no packet bears it out"
-            self.fault(segment, "wild sequence number", text)
+            self.fault(segment, WILD_SEQUENCE, text)
             self.mistrust_head(segment.line, segment.time)
 
     def fault(self, segment: Segment, kind: str, text: str) -> None:

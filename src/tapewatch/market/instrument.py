@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from msgspec import Struct
 
+from tapewatch.core.symbols import either_fits
+
 if TYPE_CHECKING:
     from tapewatch.market.book import Book
 
@@ -97,8 +99,7 @@ class Instrument:
         return self.name or self.symbol
 
     def fits(self, matches: Callable[[str], object]) -> bool:
-        """By symbol or by name. Names are matched whatever their case."""
-        return bool(matches(self.symbol) or (self.name and matches(self.name.upper())))
+        return either_fits(matches, self.symbol, self.name)
 
     def set_bid(
         self, price: int, size: int, seq: int, row: int, sent: int | None, received: int

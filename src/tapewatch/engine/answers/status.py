@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from tapewatch.core.clock import SECOND
-from tapewatch.core.symbols import is_pattern, matcher
+from tapewatch.core.symbols import finder
 from tapewatch.engine.answers.paging import Sliced, filter_sliced, find_anchor, page_of
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows, key_of, needs_status_row, status_order
@@ -20,7 +20,7 @@ def answer_status(
 ) -> Sliced[StatusReply]:
     listed = yield from filter_sliced(needs_status_row, engine.market.instruments())
     if find := request.find:
-        fits = matcher([find if is_pattern(find) else f"*{find}*"])
+        fits = finder(find)
         listed = [it for it in listed if it.fits(fits)]
     shown = [it for it in listed if not (it.test and request.fold_tests)]
     shown.sort(key=status_order)

@@ -6,7 +6,7 @@ from heapq import nlargest
 from operator import attrgetter, methodcaller
 from typing import Any
 
-from tapewatch.core.symbols import is_pattern, matcher, spellings
+from tapewatch.core.symbols import finder, is_pattern, matcher, spellings
 from tapewatch.engine.answers.paging import Sliced, filter_sliced, find_anchor, map_sliced, page_of
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows, is_empty, key_of
@@ -120,7 +120,7 @@ class Watch:
             items += sorted(everything, key=_label)
         yield
         if find := request.find:
-            fits = matcher([find if is_pattern(find) else f"*{find}*"])
+            fits = finder(find)
             items = yield from filter_sliced(lambda item: _fits(item, fits), items)
             if request.sort is None:
                 starts = matcher([find + "*"])

@@ -8,9 +8,7 @@ from tapewatch.feeds.cfe.framing import HEADER_SIZE, read_header
 from tapewatch.feeds.cfe.restarts import RestartWatch
 from tapewatch.feeds.cfe.units import Units, handler_of
 from tapewatch.health.line import Line, Segment
-from tapewatch.health.transcript import Note
-
-_WRONG_LENGTH = "wrong length inside a packet"
+from tapewatch.health.shared import OTHER_UDP, WRONG_LENGTH
 
 
 class Transport:
@@ -40,7 +38,7 @@ class Transport:
         damaged = left or end != length or end > size
         if damaged:
             count, body = min(len(framing.spans(packet)), count), b""
-            kind = packet.reason if isinstance(packet, Cut) else _WRONG_LENGTH
+            kind = packet.reason if isinstance(packet, Cut) else WRONG_LENGTH
             self._unreadable(packet, time, kind, f"{kind}: {count} of {promised} messages read")
         if not seq:
             self._unsequenced(packet, unit, count, time)
@@ -119,15 +117,13 @@ class Transport:
         """A header that disagrees with its datagram: a damaged packet of ours, or a stranger's."""
         watch = self._watches.get(packet[3]) if len(packet) > 3 else None
         if watch is None:
-            self._health.ignored["other UDP"] += 1
+            self._health.ignored[OTHER_UDP] += 1
             return
-        kind = packet.reason if isinstance(packet, Cut) else _WRONG_LENGTH
+        kind = packet.reason if isinstance(packet, Cut) else WRONG_LENGTH
         self._unreadable(packet, time, kind, f"the header does not fit the {len(packet)} bytes")
         if watch.line.stream:
             watch.line.stream.mistrust_head(watch.line, time)
 
     def _unreadable(self, packet: bytes, time: int, kind: str, text: str) -> None:
-        row, channel = self._health.transcript.rows, self._channel
-        note = Note(row, "malformed", text, top.FEED, self._venue, None, time, None, channel)
-        note.packet = framing.redact(packet)
-        self._health.unreadable(note, kind)
+        masked = framing.redact(packet)
+        self._health.unreadable(top.FEED, self._venue, self._channel, masked, time, kind, text)

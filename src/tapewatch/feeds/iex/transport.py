@@ -10,8 +10,8 @@ from tapewatch.feeds.iex.handler import TopsHandler
 from tapewatch.health.copies import agree
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.monitor import Claim
+from tapewatch.health.shared import OTHER_UDP, WILD_SEQUENCE, WRONG_LENGTH
 from tapewatch.health.stream import Identity
-from tapewatch.health.transcript import Note
 
 FEED = "iex-tops"
 VENUE = "iex"
@@ -104,7 +104,7 @@ class Transport:
         if not (known or self._tune(packet, time)):
             return
         if not 0 < seq < _LAST_SEQUENCE:
-            self._unreadable(packet, time, "wild sequence number", f"{seq} is no sequence number")
+            self._unreadable(packet, time, WILD_SEQUENCE, f"{seq} is no sequence number")
             return
         # Walk the blocks before using any: a wrong length must not pass as a message.
         end, left = HEADER_SIZE, count
@@ -115,7 +115,7 @@ class Transport:
         segment = Segment(
             line, time, seq, count, packet, packet[HEADER_SIZE:], offset, offset + length
         )
-        if left or end != size or not (known or length + HEADER_SIZE == size):
+        if left or end != size or length + HEADER_SIZE != size:
             self._salvage(segment, offset)
         elif seq == 1 and self._starts_again(segment):
             self._line = segment.line = self._health.restart(line, time)
@@ -172,7 +172,7 @@ class Transport:
             text = f"{kind}: {len(packet)} of {packet.length} bytes, "
             spans, believable = spans[:promised], True
         else:
-            kind = "wrong length inside a packet"
+            kind = WRONG_LENGTH
             text = "its lengths and its count do not add up: "
             spans = _up_to_odd_size(packet, spans[:promised])
             # Sound blocks that fill the packet say that the count is what is wrong.
@@ -194,18 +194,14 @@ class Transport:
     def _refuse(self, packet: bytes, time: int) -> None:
         """A datagram with no sound header: a damaged packet of ours, or a stranger's."""
         if not self._key or not packet or not self._key.startswith(packet[:_STREAM_KEY_SIZE]):
-            self._health.ignored["other UDP"] += 1
+            self._health.ignored[OTHER_UDP] += 1
         elif isinstance(packet, Cut):
             self._unreadable(packet, time, packet.reason, f"{packet.reason}: no header to go by")
         else:
             text = f"the header's payload_length does not fit the datagram's {len(packet)} bytes"
-            self._unreadable(packet, time, "wrong length inside a packet", text)
+            self._unreadable(packet, time, WRONG_LENGTH, text)
 
     def _unreadable(self, packet: bytes, time: int, kind: str, text: str) -> None:
-        row = self._health.transcript.rows
-        note = Note(
-            row, "malformed", text, FEED, self._venue, None, time, None, self._channel, packet
-        )
-        self._health.unreadable(note, kind)
+        self._health.unreadable(FEED, self._venue, self._channel, packet, time, kind, text)
         if self._key and self._line.stream:
             self._line.stream.mistrust_head(self._line, time)
