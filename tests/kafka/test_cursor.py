@@ -2,7 +2,8 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from tapewatch.core.clock import NEVER
 from tapewatch.core.records import Topic
-from tapewatch.sources.kafka.cursor import Cursor, merge
+from tapewatch.sources.kafka.cursor import Cursor
+from tapewatch.sources.kafka.merging import merge
 
 
 def batch(base, count, codec=0):

@@ -331,7 +331,7 @@ class Book:
                 instrument.lowest_trade_id = trade_id
         else:
             instrument.newest_trade = self._tape.add_wide(
-                Trade(before, seq, row, sent, received, price, trade_id, size, flags, codes)
+                before, seq, row, sent, received, price, trade_id, size, flags, codes
             )
         if listener := self.market.on_trade:
             trade = Trade(before, seq, row, sent, received, price, trade_id, size, flags, codes)

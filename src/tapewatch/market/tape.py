@@ -120,12 +120,26 @@ class Tape:
         self._count += 1
         return self._count - 1
 
-    def add_wide(self, trade: Trade) -> int:
+    def add_wide(
+        self,
+        before: int,
+        seq: int,
+        row: int,
+        sent: int,
+        received: int,
+        price: int,
+        id: str,
+        size: int,
+        flags: int,
+        codes: str,
+    ) -> int:
         """The same for one whose id is text."""
-        before, seq, row, sent, received, price, trade_id, size, flags, codes = trade
         if self._capacity:
-            texts = as_kept(str(trade_id)).encode(), as_kept(codes).encode()
-            _TEXT.pack_into(*self._next_place(), *texts)
+            first, second = id.encode(), codes.encode()
+            if len(first) > _LONGEST_TEXT or len(second) > _LONGEST_TEXT:
+                first, second = as_kept(id).encode(), as_kept(codes).encode()
+            page, at = self._next_place()
+            _TEXT.pack_into(page, at, first, second)
         self._count += 1
         return self.add(before, seq, row, sent, received, price, size, 0, flags | _WIDE)
 

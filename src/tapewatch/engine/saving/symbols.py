@@ -179,8 +179,7 @@ def _fill_tape(it: Instrument, more: More) -> None:
         price = price_of(part.price or "0", traits.decimals)
         head = it.newest_trade, part.seq, UNSET, part.sent, part.received, price
         if not isinstance(part.id, int):
-            trade = Trade(*head, part.id or "", part.size, flags, part.codes)
-            it.newest_trade = ring.add_wide(trade)
+            it.newest_trade = ring.add_wide(*head, part.id or "", part.size, flags, part.codes)
         elif part.id >= 0 and part.size < 2**32:
             it.newest_trade = ring.add(*head, part.id, part.size, flags)
         else:

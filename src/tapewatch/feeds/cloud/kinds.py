@@ -21,6 +21,7 @@ MICROSECOND = 1000
 _LARGEST = 2**63 - 1
 _PRICES_KEPT = 500_000
 _DECIMAL = re.compile(r"[+-]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
+_USUAL_PRICE = re.compile(r"\d{1,9}\.\d{1,9}", re.ASCII)
 
 
 def plain_decimal(raw: object) -> str:
@@ -46,7 +47,8 @@ class _Prices(dict[object, int]):
     """By their text. A market repeats its prices, so nearly all cost one look-up."""
 
     def __missing__(self, raw: object) -> int:
-        whole, _, fraction = _exact(raw).partition(".")
+        usual = isinstance(raw, str) and _USUAL_PRICE.fullmatch(raw)
+        whole, _, fraction = (usual[0] if usual else _exact(raw)).partition(".")
         if len(fraction) > DECIMALS:
             raise ValueError(f"Expected a price of at most {DECIMALS} decimals")
         if abs(price := int(whole + fraction.ljust(DECIMALS, "0"))) > _LARGEST:

@@ -6,25 +6,23 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, islice
-from operator import itemgetter
 from typing import Any
 
 import cramjam
 from aiokafka.record.default_records import DefaultRecord, DefaultRecordBatch
 
 from tapewatch.config.kafka import Address
-from tapewatch.core.clock import MILLISECOND, NEVER
+from tapewatch.core.clock import NEVER
 from tapewatch.core.errors import UserError
-from tapewatch.core.records import Records, Topic
 from tapewatch.core.text import seq_range
 
 _HEADER = struct.Struct(">qi4xb4xhi")  # base offset, length, format, attributes, last offset delta
 _PRODUCER = struct.Struct(">43xq")
+_LAST_STAMP = struct.Struct(">35xq")
 _BEFORE_LENGTH = 12
 _TRANSACTIONAL, _CONTROL = 0x10, 0x20
 _CODECS = {0: "uncompressed", 1: "gzip", 2: "snappy", 3: "lz4", 4: "zstd"}
 _EVIDENCE = 4096
-_CLOSE_MS = 100
 LARGEST_BATCH = 64 * 2**20
 """Once unpacked."""
 _ATTRIBUTES_AT, _RECORDS_AT = 22, 61
@@ -146,6 +144,22 @@ class Cursor:
             del self._ready[:count], self._order[:count]
         return taken
 
+    def take_run(self, count: int, horizon: int) -> list[Any]:
+        """About `count` records, of batches whose headers say that they end by that time.
+
+        No record is looked at, so the caller moves `stamp` on.
+        """
+        if self.latest > horizon:
+            return []
+        self.stamp = self.latest
+        run, self._ready, self._order = self._ready, [], []
+        while len(run) < count and (self._open or self._batches):
+            data = (self._batch if self._open else self._batches[0])[0]
+            if len(data) >= _LAST_STAMP.size and _LAST_STAMP.unpack_from(data)[0] > horizon:
+                break
+            run += self._more(count - len(run))
+        return run
+
     def _more(self, count: int) -> list[Any]:
         if self._open is None:
             self._batch = self._batches.popleft()
@@ -198,34 +212,3 @@ def _unpacked(batch: bytes) -> bytes:
         head[_ATTRIBUTES_AT] &= ~7
         head[8:_BEFORE_LENGTH] = (_RECORDS_AT - _BEFORE_LENGTH + size).to_bytes(4)
         return bytes(head) + room[:size]
-
-
-def merge(topic: Topic, cursors: Sequence[Cursor], horizon: int) -> Records | None:
-    """The ready records up to a time, in the order of their stamps. `times` is left to fill in."""
-    records: list[Any] = []
-    order: list[int] = []
-    partitions: list[int] = []
-    for cursor in cursors:
-        taken, times = cursor.take(horizon)
-        if taken:
-            records += taken
-            order += times
-            partitions += [cursor.number] * len(taken)
-    if not records:
-        return None
-    # A feed is quicker over runs of one partition, so records this close together stay in runs.
-    if partitions[0] != partitions[-1] and max(order) - min(order) > _CLOSE_MS:
-        pick = itemgetter(*sorted(range(len(order)), key=order.__getitem__))
-        records, partitions = list(pick(records)), list(pick(partitions))
-    stamps = [(record.timestamp or 0) * MILLISECOND for record in records]
-    if min(stamps) < 0 or max(stamps) >= NEVER:
-        stamps = [stamp if 0 < stamp < NEVER else 0 for stamp in stamps]
-    return Records(
-        topic,
-        [],
-        partitions,
-        [record.offset for record in records],
-        stamps,
-        [record.key for record in records],
-        [record.value or b"" for record in records],
-    )

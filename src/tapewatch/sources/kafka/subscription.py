@@ -11,11 +11,14 @@ from tapewatch.core.inputs import Damage, Input, Remark
 from tapewatch.core.records import Assigned, Expired, Positions, Reach, Records, Topic
 from tapewatch.core.text import counted, seq_range
 from tapewatch.sources.kafka.cluster import EARLIEST, LATEST, Cluster, error_name
-from tapewatch.sources.kafka.cursor import Cursor, merge
+from tapewatch.sources.kafka.cursor import Cursor
 from tapewatch.sources.kafka.fetcher import MOVE_TAKES, Bounds, Fetcher
+from tapewatch.sources.kafka.merging import merge, oldest_run
 
 _AT_ONCE = 600
 """Records: a few milliseconds of a feed's work."""
+_LONG_RUN = 100
+"""Shorter runs of one partition cost more each than merging them would."""
 _UNPACKED, _LEAST_UNPACKED = 3600, 16
 _WAIT_FOR_ONE = 0.5
 """Seconds for which the other partitions wait, to keep their order, for one that is behind."""
@@ -51,6 +54,8 @@ class Subscription:
         self._queue: deque[Input] = deque()
         self._cut_off: set[int] = set()
         self._answers = 0
+        self._gave = False
+        """The last look over the partitions found records, so the next one may too."""
         self._gather_due = self._report_due = 0.0
         self._behind_since: float | None = None
         self._damage_told = 0
@@ -88,8 +93,7 @@ class Subscription:
                 item.times = [time.time_ns()] * len(item.values)
                 break
         flowing = any(each.link and each.link.flowing for each in self._fetchers.values())
-        took = any(isinstance(item, Records) for item in inputs)
-        more = took and not all(cursor.empty for cursor in self.cursors.values())
+        more = self._gave and not all(cursor.empty for cursor in self.cursors.values())
         self.backlog = bool(queue) or flowing or more
         if self._at_end() and not queue and not self._starts:
             self.finished = True
@@ -201,6 +205,20 @@ class Subscription:
         self._announce()
         cursors = [cursor for cursor in self.cursors.values() if cursor.start is None]
         self._tell_reach(now)
+        if run := oldest_run(self._topic, cursors, _AT_ONCE):
+            self._queue.append(run)
+        merged = None if run and len(run.values) >= _LONG_RUN else self._merge(now, cursors)
+        for cursor in cursors:
+            while cursor.damage:
+                self._tell_damage(cursor.damage.pop(0))
+        self._gave = bool(run or merged)
+        if merged:
+            firsts = range(0, len(merged.values), _AT_ONCE)
+            self._queue += (merged.cut(first, first + _AT_ONCE) for first in firsts)
+        if now > self._report_due:
+            self._report(now, cursors)
+
+    def _merge(self, now: float, cursors: list[Cursor]) -> Records | None:
         share, horizon = max(_UNPACKED // max(len(cursors), 1), _LEAST_UNPACKED), NEVER
         for cursor in cursors:
             more = cursor.unpack(share)
@@ -211,13 +229,7 @@ class Subscription:
                     more = cursor.latest
             if more is not None and more < horizon:
                 horizon = more
-            while cursor.damage:
-                self._tell_damage(cursor.damage.pop(0))
-        if records := merge(self._topic, cursors, horizon):
-            firsts = range(0, len(records.values), _AT_ONCE)
-            self._queue += (records.cut(first, first + _AT_ONCE) for first in firsts)
-        if now > self._report_due:
-            self._report(now, cursors)
+        return merge(self._topic, cursors, horizon)
 
     def _tell_reach(self, now: float) -> None:
         cursors = self.cursors.values()
