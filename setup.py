@@ -51,7 +51,9 @@ def extensions(folder):
         give_up(f"mypyc failed ({error!r})")
         return []
     for extension in found:
-        extension.extra_compile_args = [a for a in extension.extra_compile_args if a != "-Werror"]
+        flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
+        # Hidden functions can be inlined, and are called without the linker's table.
+        extension.extra_compile_args = [*flags, "-fvisibility=hidden"]
     return found
 
 

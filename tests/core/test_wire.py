@@ -39,7 +39,16 @@ def test_a_field_is_what_struct_reads(name, form):
         getattr(wire, name)(bytes(struct.calcsize(form)), 1)
 
 
+def same(ours, theirs):
+    """A symbol that is only a finder's key is read as a number."""
+    if isinstance(ours, tuple):
+        return all(same(*pair) for pair in zip(ours, theirs, strict=True))
+    if isinstance(ours, int) and isinstance(theirs, bytes):
+        return ours == int.from_bytes(theirs, "little", signed=len(theirs) == 8)
+    return ours == theirs
+
+
 @pytest.mark.parametrize(("ours", "tables"), wire.TWINS, ids=[t[0].__name__ for t in wire.TWINS])
 def test_each_reader_agrees_with_its_layout(ours, tables):
     for data in samples():
-        assert ours(data, 5) == tables(data, 5)
+        assert same(ours(data, 5), tables(data, 5))

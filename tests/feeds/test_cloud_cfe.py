@@ -56,7 +56,7 @@ def test_each_partition_has_its_own_clock_and_a_snapshot_its_own_time():
     }
     bench = NumberingBench(TOPIC).put(TIME, snapshot, quote()).put(quote("000bbb"), partition=1)
     sent = {it.symbol: it.changed_sent for it in bench.engine.market.instruments()}
-    assert sent == {"000ccc": 9 * 10**9 + 7, "000aaa": EPOCH * 10**9 + 7, "000bbb": None}
+    assert sent == {"000ccc": 9 * 10**9 + 7, "000aaa": EPOCH * 10**9 + 7, "000bbb": 0}
     row = bench.book["000ccc"]
     assert (row.last, row.volume, row.status) == (None, 8, "halted")
 

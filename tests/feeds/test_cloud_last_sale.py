@@ -79,7 +79,7 @@ def test_the_commands_mark_only_what_was_cancelled(cli, save):
 
 @pytest.mark.parametrize(("again", "high"), [("12", "12"), ("11", None)])
 def test_a_break_of_the_high_searches_only_so_far(monkeypatch, again, high):
-    monkeypatch.setattr("tapewatch.market.book._TRADES_SEARCHED", 3)
+    monkeypatch.setattr("tapewatch.market.breaks._TRADES_SEARCHED", 3)
     sales = sale("A", "9"), sale("B", "11.5"), sale("C"), sale("D", again), sale("E", "12")
     detail = NumberingBench(TOPIC).put(*sales, sale("E", "12", flags=CANCEL)).details["VODl"]
     assert (detail.high, detail.low, detail.quote.volume) == (high, high and "9", 400)

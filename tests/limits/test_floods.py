@@ -52,7 +52,7 @@ def test_nothing_keeps_a_symbol_that_was_left_out(lower):
 def test_halts_and_breaks_that_are_forgotten_are_told_of(cli, save, lower):
     result = cli("check", "--json", save(floods.iex_halts(10_003))).one
     assert (len(result["halts"]), result["halts_forgotten"]) == (10_000, 3)
-    lower("market.book._BREAKS_KEPT", 10)
+    lower("market.breaks._BREAKS_KEPT", 10)
     book = cli("book", "--json", path := save(floods.breaks(11), "breaks"))
     assert ("broken over 10 trades" in book.err, book.one["volume_complete"]) == (True, False)
     lower("cli.tape.MOST_BREAKS", 10)
@@ -199,7 +199,11 @@ def test_depth_that_loses_its_far_levels_is_suspect():
     for price in range(257):
         assert depth.whole_seq == 7
         depth.set(True, price, "Z", 1)
-    assert (depth.whole_seq, len(depth.bids), depth.levels(True, 1)[0].price) == (CARRIED, 128, 256)
+    assert (depth.whole_seq, len(depth.bids["Z"]), depth.levels(True, 1)[0].price) == (
+        CARRIED,
+        128,
+        256,
+    )
 
 
 def test_notes_keep_the_first_and_the_newest_and_count_the_rest():

@@ -18,7 +18,7 @@ from tapewatch.core.standing import StreamRow
 from tapewatch.health.entries import Run
 from tapewatch.health.monitor import Health
 from tapewatch.health.stream import Stream
-from tapewatch.market.book import Market
+from tapewatch.market.market import Market
 from tapewatch.views.messages import Inspection, Place, Section
 
 Receiver = Callable[[bytes, int], None]

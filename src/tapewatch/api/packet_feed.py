@@ -18,9 +18,9 @@ from tapewatch.api.vocabulary import Vocabulary, terms_of
 from tapewatch.core.clock import SECOND, find_zone
 from tapewatch.core.inputs import Channel
 from tapewatch.core.log import report
+from tapewatch.health.claim import Claim
 from tapewatch.health.identity import Identity
 from tapewatch.health.line import Line, Segment
-from tapewatch.health.monitor import Claim
 from tapewatch.health.shared import OTHER_UDP
 from tapewatch.health.stream import Stream
 from tapewatch.market.traits import Traits

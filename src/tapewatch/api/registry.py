@@ -16,7 +16,7 @@ from tapewatch.core.errors import UserError, suggest
 from tapewatch.core.log import report
 from tapewatch.health.monitor import Health
 from tapewatch.health.transcript import Transcript
-from tapewatch.market.book import Market
+from tapewatch.market.market import Market
 from tapewatch.market.tape import Tape
 
 _GROUP = "tapewatch."

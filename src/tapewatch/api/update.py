@@ -30,7 +30,7 @@ class Update:
     def break_trade(self, price: int, size: int, id: int) -> None:
         place = self._seq, self._row, self._sent, self._received
         broken = Trade(0, *place, _price(price), _whole(id, 0, 2**64), _size(size), SETS_RANGE)
-        self._it.book.break_trade(self._it, broken)
+        self._it.book.breaks.break_trade(self._it, broken)
 
     def status(self, status: Status, code: str | None = None, reason: str | None = None) -> None:
         if status not in get_args(Status):
@@ -38,11 +38,11 @@ class Update:
         it = self._it
         if self._seq >= it.status_seq:
             words = str(code) if code else None, str(reason) if reason else None
-            it.book.set_status(it, status, *words, self._row, self._sent or None, self._received)
+            it.book.set_status(it, status, *words, self._row, self._sent, self._received)
             it.status_seq = self._seq
 
-    def _place(self) -> tuple[int, int, int | None, int]:
-        return self._seq, self._row, self._sent or None, self._received
+    def _place(self) -> tuple[int, int, int, int]:
+        return self._seq, self._row, self._sent, self._received
 
 
 def _whole(value: int, least: int, end: int) -> int:

@@ -4,6 +4,8 @@ import struct
 from collections.abc import Iterator
 from typing import Final
 
+from mypy_extensions import i64
+
 from tapewatch.capture.frames import MAX_FRAME, Flaw, Frames, Window, cut_short, damaged
 from tapewatch.capture.readers import read_record
 from tapewatch.core.clock import SECOND
@@ -86,7 +88,8 @@ class PcapReader:
             if (end := start + kept) > size:
                 need += kept
                 break
-            records.append((second * SECOND + fraction * unit, start, end, length, link))
+            time: i64 = second  # as an int, so large a product would take the slow way
+            records.append((time * SECOND + fraction * unit, start, end, length, link))
             position = end
         self._window.position = position
         if records:

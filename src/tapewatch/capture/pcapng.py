@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final
 
+from mypy_extensions import i64
+
 from tapewatch.capture.frames import Flaw, Frames, Window, cut_short, damaged
 from tapewatch.capture.readers import read_block, read_packet_block
 from tapewatch.core.clock import NEVER, SECOND
@@ -45,9 +47,12 @@ class _Interface:
     counted_at: int = 0
 
     def time(self, high: int, low: int) -> int:
-        ticks, rate = high * 2**32 + low, self.ticks_per_second
-        # Dividing first, where that is exact, keeps the numbers within a machine word.
-        time = ticks * SECOND // rate if SECOND % rate else ticks * (SECOND // rate)
+        rate = self.ticks_per_second
+        if (rate == SECOND and high < 1 << 30) or (rate == 1_000_000 and high < 1 << 20):
+            usual: i64 = high  # these fit a machine word, where products are quick
+            time: int = (usual << 32 | low) * (SECOND // rate)
+        else:
+            time = (high * 2**32 + low) * SECOND // rate
         time += self.offset
         if time < 0 or time >= NEVER:
             raise _BadBlock("a block's time is outside the years 1970 to 2262")

@@ -26,6 +26,10 @@ def u32(data: bytes, at: i64) -> i64:
     return high | i64(data[at + 1]) << 8 | i64(data[at])
 
 
+def u48(data: bytes, at: i64) -> i64:
+    return u16(data, at + 4) << 32 | u32(data, at)
+
+
 def s64(data: bytes, at: i64) -> i64:
     return ((u32(data, at + 4) ^ 0x8000_0000) - 0x8000_0000) << 32 | u32(data, at)
 

@@ -43,12 +43,13 @@ from tapewatch.core.records import (
 )
 from tapewatch.engine.absences import Absences
 from tapewatch.engine.recorded import Recorded
+from tapewatch.engine.router import Router
 from tapewatch.engine.stamps import Stamps
 from tapewatch.health.events import Event
 from tapewatch.health.monitor import Health
 from tapewatch.health.shared import OTHER_UDP
 from tapewatch.health.transcript import Enough, Transcript
-from tapewatch.market.book import Market
+from tapewatch.market.market import Market
 from tapewatch.market.tape import DEFAULT_CAP, Tape
 
 MOST_CHANNELS = 4096
@@ -88,7 +89,7 @@ class Engine:
         """Packets of feeds that we can name but do not read."""
         self._recognisers = registry.load_recognisers()
         self._overheard = False
-        self._receivers: dict[Channel, Receiver] = {}
+        self._router = Router(self.health)
         self.topics: dict[Topic, TopicReader] = {}
         self.absences = Absences(self)
         self._recorded = Recorded(self)
@@ -117,7 +118,7 @@ class Engine:
 
     @property
     def found_feed(self) -> bool:
-        if self._receivers or self.topics or self._overheard:
+        if self._router.receivers or self.topics or self._overheard:
             return True
         return any(stream.applied for stream in self.health.numbered)
 
@@ -242,42 +243,27 @@ class Engine:
         raise UserError(f"{what}. Name its feed with --feed: `tapewatch feeds` lists them.")
 
     def _take_packets(self, packets: Packets) -> None:
-        health, receivers = self.health, self._receivers
-        time = health.now
-        taken, last, receive = 0, None, None
+        before = self._router.taken
         try:
-            for time, channel, payload in zip(
-                packets.times, packets.channels, packets.payloads, strict=True
-            ):
-                if time >= health.due:
-                    health.advance(time)
-                taken += 1
-                if channel is not last or not receive:
-                    last, receive = (
-                        channel,
-                        receivers.get(channel) or self._detect(channel, payload),
-                    )
-                if receive:
-                    receive(payload, time)
+            self._router.take(packets, self._detect)
         except Enough:
             if self.log:  # so that a recording holds no more than was taken
-                self.log[-1] = packets.cut(0, taken)
+                self.log[-1] = packets.cut(0, self._router.taken - before)
             raise
         finally:
-            self.packets += taken
-            health.now = time
-        self._move_clock(time)
+            self.packets += self._router.taken - before
+        self._move_clock(self.health.now)
 
     def _detect(self, channel: Channel, payload: bytes) -> Receiver | None:
         name = None
         for feed in self.feeds.values():
             verdict = feed.probe(payload)
-            if verdict is True and len(self._receivers) >= MOST_CHANNELS:
+            if verdict is True and len(self._router.receivers) >= MOST_CHANNELS:
                 self.health.undecodable["too many channels"] += 1
                 self.health.remark(f"Only the first {MOST_CHANNELS:,} groups and ports are read.")
                 return None
             if verdict is True:
-                receiver = self._receivers[channel] = feed.open(channel)
+                receiver = self._router.receivers[channel] = feed.open(channel)
                 self._feeds_on[channel] = feed
                 return receiver
             name = name or verdict

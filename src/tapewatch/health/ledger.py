@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from tapewatch.core.inputs import Drops
-from tapewatch.health.line import Segment
+from tapewatch.health.line import Segment, known_offset
 
 Outcome = Literal["open", "lost", "healed", "late", "recovered", "suspected"]
 Cause = Literal["host", "upstream", "unknown"]
@@ -138,7 +138,9 @@ class Ledger:
         seq, end = segment.seq, segment.seq + segment.count
         runs = []
         for gap in self.between(seq, end):
-            self._cut_out(gap, seq, end, segment.offset, segment.end_offset)
+            self._cut_out(
+                gap, seq, end, known_offset(segment.offset), known_offset(segment.end_offset)
+            )
             self._count(gap, -1)
             self.healed -= gap.count * (gap.outcome == "healed")
             gap.outcome = outcome

@@ -15,13 +15,21 @@ if TYPE_CHECKING:
 
 _HOLES_KEPT: Final = 10_000
 _LAG_SAMPLES: Final = 64
+NO_OFFSET: Final = -1
+
+
+def known_offset(offset: int) -> int | None:
+    return None if offset == NO_OFFSET else offset
 
 
 @mypyc_attr(serializable=True)
 class Segment:
     """`count` whole messages from `seq` on. With none it is a heartbeat, naming the next."""
 
-    __slots__ = ("body", "count", "end_offset", "line", "offset", "packet", "seq", "time")
+    __slots__ = (
+        *("line", "time", "seq", "count", "packet"),
+        *("has_body", "_body", "_header_size", "offset", "end_offset"),
+    )
 
     def __init__(
         self,
@@ -31,27 +39,30 @@ class Segment:
         count: int,
         packet: bytes,
         body: bytes,
-        offset: int | None = None,
-        end_offset: int | None = None,
+        header_size: int = 0,
+        offset: int = NO_OFFSET,
+        end_offset: int = NO_OFFSET,
     ) -> None:
         self.line = line
         self.time = time
         self.seq = seq
         self.count = count
         self.packet = packet
-        self.body = body
-        """The messages without the transport header, for comparing lines. Empty if damaged."""
+        self._body, self._header_size = body, header_size
+        self.has_body = len(body) > header_size
         self.offset = offset
         """Bytes of the stream before `seq`, where the transport counts them."""
         self.end_offset = end_offset
+
+    @property
+    def body(self) -> bytes:
+        """The messages without the transport header, for comparing lines. Empty if damaged."""
+        return self._body[self._header_size :]
 
 
 @mypyc_attr(serializable=True)
 class Line:
     """What one line delivered of one stream, whatever the other lines did."""
-
-    offer: Callable[[Segment], None]
-    """Where the feed hands in this line's segments. The router sets it."""
 
     def __init__(self, channel: Channel, restarts: int = 0, replays: bool = False) -> None:
         self.channel = channel
@@ -60,7 +71,15 @@ class Line:
         """It carries retransmissions, so it misses nothing by being quiet."""
         self.meter = Meter()
         """The feed adds each packet, copy or not."""
+        self.detour: Callable[[Segment], None] | None = None
+        """Takes its segments while it has no stream."""
         self.forget()
+
+    def offer(self, segment: Segment) -> None:
+        if self.detour is not None:
+            self.detour(segment)
+        elif self.stream is not None:
+            self.stream.accept(segment)
 
     def forget(self) -> None:
         self.stream: Stream | None = None

@@ -3,40 +3,36 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import count
+from typing import Final
 
-from msgspec import Struct
+from mypy_extensions import mypyc_attr
 
 from tapewatch.core.clock import NEVER, SECOND
 from tapewatch.core.inputs import Channel, Drops
 from tapewatch.core.text import counted
+from tapewatch.health.claim import Claim
 from tapewatch.health.entries import Note
 from tapewatch.health.events import Event
+from tapewatch.health.handler import Handler
 from tapewatch.health.identity import Identity
 from tapewatch.health.line import Line, Segment
 from tapewatch.health.sequencer import FIRST_SEQUENCE
 from tapewatch.health.shared import TOO_MANY_STREAMS, WILD_SEQUENCE, Shared
 from tapewatch.health.silences import Silences
-from tapewatch.health.stream import Handler, Stream
+from tapewatch.health.stream import Stream
 from tapewatch.health.succession import Succession
 from tapewatch.health.timing_events import turn_meters
 from tapewatch.health.transcript import Transcript
-from tapewatch.health.trial import Split, Trial
+from tapewatch.health.trial import Trial
 
 MOST_LINES = 1024
 """Lines of all streams together, counting each session's anew."""
 MOST_STREAMS = 4096
 """Of packets, counting each restart. A line that restarts counts towards it as a quarter."""
-_SETTLED_AFTER = 10 * SECOND
+_SETTLED_AFTER: Final = 10 * SECOND
 
 
-class Claim(Struct):
-    """A feed's word that a channel carries a stream, and how that stream is read."""
-
-    identity: Identity
-    split: Split
-    make_handler: Callable[[Stream], Handler]
-
-
+@mypyc_attr(serializable=True)
 class Health(Shared):
     def __init__(self, transcript: Transcript) -> None:
         super().__init__(transcript)
@@ -80,7 +76,7 @@ class Health(Shared):
         self.numbered.append(stream)
         self._run_beside(stream)
         self._attach(Line(channel), stream)
-        stream.handler = make_handler(stream)
+        stream.hand_to(make_handler(stream))
         return stream
 
     @property
@@ -106,7 +102,7 @@ class Health(Shared):
             line = self._lines[channel, claim.identity] = Line(channel, stream.restarts)
             self._claims[line] = claim
             self._attach(line, stream)
-        stream.handler = claim.make_handler(stream)
+        stream.hand_to(claim.make_handler(stream))
         return stream
 
     def put_last(self, stream: Stream) -> None:
@@ -221,14 +217,14 @@ class Health(Shared):
         stream = next((it for it in named if it.number > after and not it.void), None)
         if stream is None and self._is_full:
             self._say_full(f"{MOST_STREAMS:,} streams")
-            line.offer = self._refuse
+            line.detour = self._refuse
         elif stream is None:
             self._attach(line, self._open(line, time))
         elif line.channel.label:
             self._attach(line, stream)
         else:
             self._trials.append(Trial(line, stream, claim.split, self._settle))
-            line.offer = self._trials[-1].offer
+            line.detour = self._trials[-1].offer
 
     @property
     def _is_full(self) -> bool:
@@ -254,7 +250,7 @@ class Health(Shared):
     def _attach(self, line: Line, stream: Stream) -> None:
         if line not in stream.lines:
             stream.lines.append(line)
-        line.stream, line.offer = stream, stream.accept
+        line.stream, line.detour = stream, None
 
     def _settle(self, trial: Trial, same: bool) -> None:
         stream, line = trial.stream, trial.line
@@ -312,7 +308,7 @@ class Health(Shared):
             stream.note("reset", f"{claim.identity.name} {what}", time, None)
         else:
             self._run_beside(stream)
-        stream.handler = claim.make_handler(stream)
+        stream.hand_to(claim.make_handler(stream))
         if line.restarts:
             stream.start(FIRST_SEQUENCE)
         return stream

@@ -10,7 +10,7 @@ from mypy_extensions import mypyc_attr
 
 from tapewatch.core.clock import SECOND
 from tapewatch.health.ledger import Gap, Ledger, Outcome
-from tapewatch.health.line import Segment
+from tapewatch.health.line import NO_OFFSET, Segment, known_offset
 from tapewatch.health.shared import WAIT, Shared
 
 FIRST_SEQUENCE: Final = 1
@@ -34,7 +34,7 @@ class Sequencer:  # mypyc would not run the __init__ of a serializable ABC
         self.ask_for: Callable[[Gap], bool] | None = None
         """Told of each new gap. True if a retransmission will be asked for."""
         self._shared = shared
-        self._offset: int | None = None
+        self._offset = NO_OFFSET
         self._applied_at = born
         self._held: list[tuple[int, int, Segment]] = []
         self._held_bytes = 0
@@ -166,18 +166,18 @@ class Sequencer:  # mypyc would not run the __init__ of a serializable ABC
         ahead = (item for item in self._held if item[0] <= seq and item[0] + item[2].count >= at)
         for _, _, segment in sorted(ahead):
             if segment.seq > at:
-                self._declare(at, segment, None)
+                self._declare(at, segment, NO_OFFSET)
             at = max(at, segment.seq + segment.count)
         self._declared = at
 
-    def _declare(self, first: int, after: Segment, offset: int | None) -> None:
+    def _declare(self, first: int, after: Segment, offset: int) -> None:
         gap = Gap(
             first=first,
             last=after.seq - 1,
             since=self._applied_at,
             time=after.time,
-            offset=offset,
-            end_offset=after.offset,
+            offset=known_offset(offset),
+            end_offset=known_offset(after.offset),
             live_lines=self._live_lines(),
             row=self._shared.transcript.rows,
             ours=self._applied_at <= self.left_at < after.time,

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from mypy_extensions import mypyc_attr
+
 from tapewatch.core.bounded import Notes, Tally
 from tapewatch.core.clock import MILLISECOND
 from tapewatch.health.events import Events
@@ -18,6 +20,7 @@ OTHER_UDP = "other UDP"
 TOO_MANY_STREAMS = "too many streams"
 
 
+@mypyc_attr(serializable=True)
 class Shared:
     def __init__(self, transcript: Transcript) -> None:
         self.transcript = transcript

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Final, Protocol
+from typing import Final
 
 from mypy_extensions import mypyc_attr
 
@@ -13,10 +13,11 @@ from tapewatch.core.text import counted, seq_range
 from tapewatch.health.copies import Copies, agree
 from tapewatch.health.entries import UNSEQUENCED, Note, NoteKind, Run
 from tapewatch.health.events import Event
+from tapewatch.health.handler import Direct, Handler, Indirect
 from tapewatch.health.identity import Identity
 from tapewatch.health.leaps import LEAP, WILD, Leaps
 from tapewatch.health.ledger import NO_DOUBT, Gap, Outcome
-from tapewatch.health.line import Line, Segment
+from tapewatch.health.line import NO_OFFSET, Line, Segment
 from tapewatch.health.outages import Outage, Outages
 from tapewatch.health.rate import Rate
 from tapewatch.health.sequencer import FIRST_SEQUENCE, NOT_STARTED, Sequencer
@@ -32,19 +33,10 @@ _EVENTS: dict[NoteKind, Kind] = {
 }
 
 
-class Handler(Protocol):
-    def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
-        """Apply `count` messages of the packet after its first `skip`, numbered from `seq`."""
-
-    def context(self, seq: int) -> int:
-        """What it takes to decode the message at `seq` alone, such as its unit's clock."""
-
-    def by_type(self) -> dict[str, int]: ...
-
-
 @mypyc_attr(serializable=True)
 class Stream(Sequencer):
     handler: Handler
+    _direct: Direct
     on_stranger: Callable[[Segment], None]
     """Called with the segment that showed its line to carry some other stream."""
 
@@ -77,13 +69,17 @@ class Stream(Sequencer):
         self.rate = Rate()
         self.observers: list[Callable[[Segment], None]] = []
         self._transcript = shared.transcript
-        self._newest_row: int | None = None
+        self._newest_row = -1
         self._newest: Segment | None = None
         self._passed: list[Gap] = []
         self.highest_spoiled = NO_DOUBT
-        self._high_offset: int | None = None
+        self._high_offset = NO_OFFSET
         self._leaps = Leaps()
         self._unsure = NO_DOUBT, 0
+
+    def hand_to(self, handler: Handler) -> None:
+        self.handler = handler
+        self._direct = handler if isinstance(handler, Direct) else Indirect(handler)
 
     @property
     def venue(self) -> str:
@@ -172,7 +168,7 @@ class Stream(Sequencer):
         end = seq + segment.count
         if seq == self.high == self.next:
             self.high, self._high_offset, self.heard = end, segment.end_offset, segment.time
-            if segment.body:
+            if segment.has_body:
                 self.copies.add(segment)
             segment.line.note(seq, end, segment.time)
             self._deliver(segment, 0, end - seq)
@@ -266,7 +262,9 @@ class Stream(Sequencer):
 
     def _leaps_too_far(self, segment: Segment) -> bool:
         jump, offset, before = segment.seq - self.high, segment.offset, self._high_offset
-        belied = bool(offset and before) and (offset or 0) - (before or 0) < jump
+        belied = (
+            offset not in (0, NO_OFFSET) and before not in (0, NO_OFFSET) and offset - before < jump
+        )
         if jump <= LEAP and not belied:
             return False
         believed = self._leaps.keep(segment, belied)
@@ -284,7 +282,7 @@ class Stream(Sequencer):
             self.void = True
             self.on_stranger(segment)
             return
-        if segment.body:
+        if segment.has_body:
             if earlier := self.copies.find(seq):
                 if not self._compare(segment, earlier):
                     return
@@ -325,7 +323,7 @@ class Stream(Sequencer):
         self.note("gap", text, time, first, last - first + 1)
         self._passed = self.ledger.between(first, last + 1)
         for gap in self._passed:
-            gap.before = self._newest_row
+            gap.before = self._newest_row if self._newest else None
         if self._passed:
             self._stamp(self._passed[0], self._passed[-1])
 
@@ -365,10 +363,10 @@ class Stream(Sequencer):
         transcript.room -= count
         self.applied += count
         if transcript.keep and count:
-            channel, context = segment.line.channel, self.handler.context(seq)
+            channel, context = segment.line.channel, self._direct.context(seq)
             transcript.entries.append(
                 Run(row, count, self.number, channel, time, packet, seq, skip, context)
             )
-        self.handler.apply(packet, skip, count, seq, row, time)
+        self._direct.apply(packet, skip, count, seq, row, time)
         if not transcript.room:
             raise Enough

@@ -1,45 +1,34 @@
 """The instruments that one stream carries, and the changes that touch more than one of them."""
 
-from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 from mypy_extensions import mypyc_attr
 
-from tapewatch.core.clock import NEVER, SECOND, format_span
+from tapewatch.core.clock import format_span
 from tapewatch.core.event_kinds import Kind
 from tapewatch.health.events import Event
-from tapewatch.health.shared import Shared
 from tapewatch.health.stream import Stream
-from tapewatch.market.instrument import CARRIED, NO_TRADE, UNSET, Instrument, Status
+from tapewatch.market.breaks import Breaks
+from tapewatch.market.instrument import CARRIED, UNSET, Instrument, Status
 from tapewatch.market.oddities import Oddities
 from tapewatch.market.tape import (
     BROKEN,
     NO_LAST,
-    OFF_TAPE,
     SETS_RANGE,
     SUPERSEDED,
-    UNPRICED,
-    Tape,
     Trade,
-    as_kept,
 )
 from tapewatch.market.traits import Traits
+
+if TYPE_CHECKING:
+    from tapewatch.market.market import Market
 
 MOST_SYMBOLS = 500_000
 """In the books of all current streams together."""
 TOO_MANY_SYMBOLS: Final = "too many symbols"
-_BREAKS_KEPT = 100_000
-_HALTS_KEPT: Final = 10_000
-_COUNT_EVERY: Final = 50_000
-_TIDY_EVERY: Final = 60 * SECOND
 _PHASES_KEPT: Final = 100
-_BOOKS_KEPT_FOR: Final = 600 * SECOND
-_TRADES_SEARCHED = 3000
-"""How far back a break looks along a symbol's tape, which bounds the pause that it makes."""
 
 HALTS: Final = ("halted", "paused", "auction")
 _CLOSING_PHASES: Final = ("closed", "end of messages", "end of session")
@@ -74,74 +63,9 @@ class Phase:
         return self.text in _CLOSING_PHASES
 
 
-TradeListener = Callable[[Instrument, Trade, bool], None]
-"""Told of each trade, and of each break, which the last argument marks."""
-
-
-@mypyc_attr(serializable=True)
-class Market:
-    def __init__(self, tape: Tape) -> None:
-        self.tape = tape
-        self.halts: deque[Halt] = deque(maxlen=_HALTS_KEPT)
-        self.named: set[str] | None = None
-        """Symbols that messages have named since the journal, if there is one, last asked."""
-        self.on_trade: TradeListener | None = None
-        self.by_stream: dict[Stream, Book] = {}
-        self.halts_forgotten = 0
-        self._room = 0
-        """Symbols that may be added before we count them again."""
-        self._tidied = 0
-
-    def open_book(self, stream: Stream, traits: Traits) -> "Book":
-        book = self.by_stream[stream] = Book(self, stream, traits)
-        if len(self.by_stream) == 1:
-            stream.shared.each_second.append(partial(self._tidy_if_due, stream.shared))
-        return book
-
-    def take_room(self, now: int) -> bool:
-        """For one more symbol. False if there is none."""
-        if not self._room:
-            books = self.by_stream.values()
-            held = sum(len(book.instruments) for book in books)
-            self._tidy(now if now and held < MOST_SYMBOLS else NEVER)
-            current = sum(len(book.instruments) for book in books if not book.stream.retired)
-            self._room = min(max(MOST_SYMBOLS - current, 0), _COUNT_EVERY)
-            if not self._room:
-                return False
-        self._room -= 1
-        return True
-
-    def _tidy_if_due(self, shared: Shared) -> None:
-        if abs(shared.now - self._tidied) >= _TIDY_EVERY:
-            self._tidied = shared.now
-            self._tidy(shared.now)
-
-    def _tidy(self, now: int) -> None:
-        """Free the books that are long over. A current one still needs that of its last session."""
-        books = self.by_stream.values()
-        needed = {book.before for book in books if not book.stream.retired}
-        for book in books:
-            over = book.stream.retired and now - book.stream.heard > _BOOKS_KEPT_FOR
-            if over and book.in_use and book not in needed:
-                book.forget()
-
-    def books(self) -> list["Book"]:
-        """Those of current streams."""
-        books = [book for book in self.by_stream.values() if not book.stream.retired]
-        for book in books:
-            book.carry_over()
-        return books
-
-    def instruments(self) -> list[Instrument]:
-        instruments: list[Instrument] = []
-        for book in self.books():
-            instruments += book.instruments.values()
-        return instruments
-
-
 @mypyc_attr(serializable=True)
 class Book:
-    def __init__(self, market: Market, stream: Stream, traits: Traits) -> None:
+    def __init__(self, market: "Market", stream: Stream, traits: Traits) -> None:
         self.market = market
         self.stream = stream
         self.traits = traits
@@ -157,11 +81,11 @@ class Book:
         self.trade_missed = UNSET
         """The sequence of the latest trade or break whose symbol we could not tell."""
         self.oddities = Oddities(self)
+        self.breaks = Breaks(self)
         self.in_use = True
         self.on_forget: list[Callable[[], None]] = []
         """For a handler that holds instruments, or other bulk, of its own."""
         self._full = False
-        self._breaks = 0
         self._tape = market.tape
         self._carried_from: Book | None = None
 
@@ -187,7 +111,7 @@ class Book:
 
     def _has_room(self) -> bool:
         """Once full, always full: a symbol that came in later would lack its earlier messages."""
-        if not (self._full or self.market.take_room(self.stream.shared.now)):
+        if not (self._full or self.market.take_room(self.stream.shared.now, MOST_SYMBOLS)):
             self._full = True
             self.stream.shared.remark(
                 f"The limit of {MOST_SYMBOLS:,} symbols is reached, so further ones "
@@ -237,7 +161,7 @@ class Book:
         code: str | None,
         reason: str | None,
         row: int,
-        sent: int | None,
+        sent: int,
         received: int,
         announced: bool = True,
     ) -> None:
@@ -248,7 +172,7 @@ class Book:
         over = None
         if changed := status != instrument.status:
             known = instrument.status is not None and instrument.status_seq != CARRIED
-            instrument.since, instrument.since_exact = sent, known and announced
+            instrument.since, instrument.since_exact = sent or None, known and announced
             instrument.status, instrument.since_received = status, received
             if self.halted and (over := self.halted.pop(instrument, None)):
                 over.until, over.then = sent or received, status
@@ -273,7 +197,7 @@ class Book:
         it: Instrument,
         text: str,
         row: int,
-        sent: int | None,
+        sent: int,
         received: int,
         alike: str = "",
     ) -> None:
@@ -284,9 +208,7 @@ class Book:
             event.time, event.clock = sent, "sent"
         stream.shared.events.add(event, alike)
 
-    def _tell_status(
-        self, it: Instrument, over: Halt | None, sent: int | None, received: int
-    ) -> None:
+    def _tell_status(self, it: Instrument, over: Halt | None, sent: int, received: int) -> None:
         kind: Kind = "halt" if it.status in HALTS else "resume"
         text: str = "in auction" if it.status == "auction" else it.status or "status unknown"
         alike = text
@@ -302,10 +224,8 @@ class Book:
     def _begin_halt(self, instrument: Instrument, status: Status, since: int) -> None:
         if instrument.left_out:
             return
-        if len(self.market.halts) == _HALTS_KEPT:
-            self.market.halts_forgotten += 1
         halt = self.halted[instrument] = Halt(instrument, status, since, instrument.since_exact)
-        self.market.halts.append(halt)
+        self.market.add_halt(halt)
 
     def trade(
         self,
@@ -346,7 +266,7 @@ class Book:
                 instrument.high = price
             if instrument.low is None or price < instrument.low:
                 instrument.low = price
-            if price > instrument.ceiling or price < instrument.floor:
+            if (price > instrument.ceiling or price < instrument.floor) and instrument.has_limits:
                 self.oddities.traded(instrument, price, row, sent, received)
         if seq >= instrument.last_seq and not flags & (SUPERSEDED | NO_LAST):
             if price != instrument.last:
@@ -354,107 +274,4 @@ class Book:
             instrument.last, instrument.last_size = price, size
             instrument.last_seq, instrument.last_row = seq, row
             if seq > instrument.bid_seq:
-                instrument.changed_sent, instrument.changed_received = sent or None, received
-
-    def break_trade(self, instrument: Instrument, broken: Trade) -> None:
-        """`broken` repeats the trade's id, size, price and flags, at the break's own sequence."""
-        if isinstance(broken.id, str):
-            self.cancel(instrument, broken)
-            return
-        if instrument.broken_ids is None:
-            instrument.broken_ids = set()
-        if broken.id in instrument.broken_ids:
-            return
-        self._breaks += 1
-        if self._breaks <= _BREAKS_KEPT:
-            instrument.broken_ids.add(broken.id)
-        else:  # we could not tell if it came again, nor its trade if that came late
-            self.trade_missed = max(self.trade_missed, broken.seq)
-            self.stream.shared.remark(
-                f"{self.stream.venue} has broken over {_BREAKS_KEPT:,} trades in one session, "
-                "so its volumes and last prices are no longer certain."
-            )
-        original, whole = self._mark_broken(instrument, lambda trade: trade.id == broken.id)
-        # Off the tape, the id tells whether the trade can be one that we counted.
-        counted = not whole and broken.id >= instrument.lowest_trade_id
-        self._undo(instrument, broken, original, counted)
-
-    def cancel(self, instrument: Instrument, broken: Trade) -> None:
-        """Break the newest trade with this id, which is text, and which an amendment uses again.
-
-        An `UNPRICED` break fits only a trade whose codes start with its own: a market centre, say.
-        """
-        trade_id, codes = as_kept(str(broken.id)), broken.codes if broken.flags & UNPRICED else ""
-
-        def is_it(trade: Trade) -> bool:
-            return trade.id == trade_id and trade.codes.startswith(codes)
-
-        original, whole = self._mark_broken(instrument, is_it)
-        if original is None or not original.flags & BROKEN:
-            # If we never counted it, we joined late, and our totals stay lower bounds.
-            self._undo(instrument, broken, original, not whole)
-
-    def withdraw(self, instrument: Instrument, broken: Trade) -> None:
-        """Break the newest trade with this id, only if it is on the tape and stands."""
-        trade_id = as_kept(str(broken.id))
-        original, _ = self._mark_broken(instrument, lambda trade: trade.id == trade_id)
-        if original and not original.flags & BROKEN:
-            self._undo(instrument, broken, original, True)
-
-    def _undo(
-        self, instrument: Instrument, broken: Trade, original: Trade | None, counted: bool
-    ) -> None:
-        """`counted` is for a trade that is not on the tape."""
-        trade = original or broken._replace(flags=broken.flags | OFF_TAPE)
-        if listener := self.market.on_trade:
-            listener(instrument, trade._replace(id=broken.id), True)
-        if original or (counted and instrument.trades):
-            instrument.trades -= 1
-            if self._sums_volume:
-                instrument.volume = max(instrument.volume - trade.size, 0)
-            if trade.flags & UNPRICED:
-                instrument.range_known = False
-            elif trade.flags & SETS_RANGE and trade.price in (instrument.high, instrument.low):
-                self._measure_range(instrument, trade.price)
-        if broken.seq > instrument.last_seq:
-            if broken.seq > instrument.bid_seq:
-                instrument.changed_sent = broken.sent or None
-                instrument.changed_received = broken.received
-            if (trade.price, trade.size) == (instrument.last, instrument.last_size):
-                self._go_back(instrument)
-
-    def _mark_broken(
-        self, instrument: Instrument, is_it: Callable[[Trade], bool]
-    ) -> tuple[Trade | None, bool]:
-        """The trade, if the tape has it; if not, whether all of the symbol's were searched."""
-        oldest = instrument.newest_trade
-        for number, trade in islice(self._tape.chain(oldest), _TRADES_SEARCHED):
-            if is_it(trade):
-                self._tape.mark_broken(number)
-                return trade, True
-            oldest = trade.before
-        return None, oldest == NO_TRADE
-
-    def _standing(self, instrument: Instrument) -> list[Trade]:
-        trades = islice(self._tape.chain(instrument.newest_trade), _TRADES_SEARCHED)
-        return [trade for _, trade in trades if not trade.flags & BROKEN]
-
-    def _go_back(self, instrument: Instrument) -> None:
-        instrument.previous = None
-        standing = self._standing(instrument)
-        priced = (trade for trade in standing if not trade.flags & NO_LAST)
-        if trade := max(priced, key=lambda t: t.seq, default=None):
-            instrument.last, instrument.last_size = trade.price, trade.size
-            instrument.last_seq, instrument.last_row = trade.seq, trade.row
-            return
-        if instrument.trades > len(standing):
-            self.last_unknown[instrument] = instrument.last_seq
-        instrument.last, instrument.last_size = None, 0
-        instrument.last_seq = instrument.last_row = UNSET
-
-    def _measure_range(self, instrument: Instrument, broken: int) -> None:
-        standing = self._standing(instrument)
-        prices = [trade.price for trade in standing if trade.flags & SETS_RANGE]
-        if broken not in prices:
-            instrument.high, instrument.low = max(prices, default=None), min(prices, default=None)
-            instrument.range_known &= len(standing) >= instrument.trades
+                instrument.changed_sent, instrument.changed_received = sent, received

@@ -13,7 +13,7 @@ def lower_volume(it: Instrument, volume: int, seq: int, row: int, sent: int, tim
     it.book.trade(it, fall, 0, "", flags, seq, row, sent, time)
     it.set_volume(volume, seq)
     it.trades = max(it.trades - 1, 0)
-    it.changed_sent, it.changed_received = sent or None, time
+    it.changed_sent, it.changed_received = sent, time
     it.range_known = False
     if fall == it.last_size:  # so the last trade may well be the one
         it.book.last_unknown[it] = seq

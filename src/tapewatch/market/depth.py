@@ -1,12 +1,14 @@
 """The price levels behind an instrument's quote."""
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, Final, NamedTuple, Protocol
+
+from mypy_extensions import mypyc_attr
 
 from tapewatch.market.instrument import CARRIED, UNSET
 
-MOST_LEVELS = 256
-"""On one side of a `CentreDepth`. Cboe One sends 5 for each of its market centres."""
+MOST_CENTRES: Final = 32
+MOST_LEVELS: Final = 256
+"""Of one market centre, on one side of a `CentreDepth`. Cboe One sends 5."""
 
 
 class Level(NamedTuple):
@@ -16,69 +18,74 @@ class Level(NamedTuple):
     """Who makes it up: how many orders, or which market centres."""
 
 
-class Depth(ABC):
+class Depth(Protocol):
     """Depth is built from changes, so it is only as good as all the messages since it was empty."""
 
-    __slots__ = ("whole_seq",)
-    PARTS: str
+    PARTS: ClassVar[str]
     """A title for its levels' `parts`."""
+    whole_seq: int
+    """The sequence that last cleared it. Its trust is that of a value set then."""
 
-    def __init__(self, whole_seq: int = UNSET) -> None:
-        self.whole_seq = whole_seq
-        """The sequence that last cleared it. Its trust is that of a value set then."""
-
-    @abstractmethod
     def levels(self, buy: bool, count: int) -> list[Level]:
         """The best `count` of one side, best first."""
 
 
-_Sizes = dict[tuple[int, str], int]
+Sizes = dict[str, dict[int, int]]
+"""Sizes, by market centre and then by price."""
 
 
-class CentreDepth(Depth):
+@mypyc_attr(serializable=True)
+class CentreDepth:
     """Each market centre states its own size at a price. Nothing is sorted until it is shown."""
 
-    __slots__ = ("asks", "bids", "held")
-    PARTS = "On"
+    __slots__ = ("asks", "bids", "held", "whole_seq")
+    PARTS: ClassVar[str] = "On"
 
     def __init__(self, whole_seq: int = UNSET) -> None:
-        super().__init__(whole_seq)
-        self.bids: _Sizes = {}
-        """By price and market centre."""
-        self.asks: _Sizes = {}
-        self.held: tuple[_Sizes, _Sizes] | None = None
+        self.whole_seq = whole_seq
+        self.bids: Sizes = {}
+        self.asks: Sizes = {}
+        self.held: tuple[Sizes, Sizes] | None = None
         """The asks and bids to show while an update in several messages is unfinished."""
 
     def set(self, buy: bool, price: int, centre: str, size: int) -> None:
         """Size 0 deletes the level."""
         side = self.bids if buy else self.asks
         if not size:
-            side.pop((price, centre), None)
+            side.get(centre, {}).pop(price, None)
             return
-        side[price, centre] = size
-        if len(side) > MOST_LEVELS:
+        if centre not in side and len(side) >= MOST_CENTRES:
+            self.whole_seq = CARRIED
+            return
+        sizes = side.setdefault(centre, {})
+        sizes[price] = size
+        if len(sizes) > MOST_LEVELS:
             self.whole_seq = CARRIED  # what we drop may yet become the best
-            for key in sorted(side, reverse=buy)[MOST_LEVELS // 2 :]:
-                del side[key]
+            for far in sorted(sizes, reverse=buy)[MOST_LEVELS // 2 :]:
+                del sizes[far]
 
     def clear(self, seq: int) -> None:
         self.bids, self.asks, self.whole_seq = {}, {}, seq
 
     def drop_centre(self, centre: str) -> None:
         for side in (self.bids, self.asks, *(self.held or ())):
-            for key in [key for key in side if key[1] == centre]:
-                del side[key]
+            side.pop(centre, None)
 
     def hold(self) -> None:
         """Go on showing these levels, until `held` is set to None."""
         if self.held is None:
-            self.held = dict(self.asks), dict(self.bids)
+            self.held = _copy(self.asks), _copy(self.bids)
 
     def levels(self, buy: bool, count: int) -> list[Level]:
         by_price: dict[int, dict[str, int]] = {}
-        for (price, centre), size in (self.held or (self.asks, self.bids))[buy].items():
-            by_price.setdefault(price, {})[centre] = size
+        for centre, sizes in (self.held or (self.asks, self.bids))[buy].items():
+            for price, size in sizes.items():
+                by_price.setdefault(price, {})[centre] = size
         return [
             Level(price, sum(by_price[price].values()), "".join(sorted(by_price[price])))
             for price in sorted(by_price, reverse=buy)[:count]
         ]
+
+
+def _copy(side: Sizes) -> Sizes:
+    return {centre: sizes.copy() for centre, sizes in side.items()}

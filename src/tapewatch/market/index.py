@@ -53,7 +53,7 @@ def index_of(it: Instrument) -> Index:
 
 
 def set_index_value(
-    it: Instrument, value: str, seq: int, row: int, sent: int | None, received: int
+    it: Instrument, value: str, seq: int, row: int, sent: int, received: int
 ) -> None:
     """`value` is plain decimal text with no trailing zeros."""
     index = index_of(it)

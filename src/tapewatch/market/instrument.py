@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Final, Literal
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from tapewatch.core.symbols import either_fits
 
@@ -24,7 +24,8 @@ UNREADABLE: Final = -3
 NO_TRADE: Final = -1
 UNDISCLOSED: Final = -1
 """The size of a side that has a price but shows no size."""
-NO_LIMITS: Final = -(2**63), 2**63
+NO_LIMITS: Final = -(2**61), 2**61
+"""Compiled, any larger numbers would be slow to compare. A price may lie beyond these."""
 _MOST_FACTS: Final = 32
 
 
@@ -69,7 +70,7 @@ class Instrument:
         *("volume", "volume_seq", "unaccounted", "trades", "high", "low", "range_known"),
         *("newest_trade", "lowest_trade_id", "broken_ids"),
         *("status", "status_code", "status_reason", "status_seq", "status_row"),
-        *("since", "since_exact", "since_received", "restriction", "left_out"),
+        *("since", "since_exact", "since_received", "restriction", "left_out", "key"),
     )
 
     def __init__(self, book: "Book", symbol: str) -> None:
@@ -81,12 +82,14 @@ class Instrument:
         self.test = self.inactive = False
         self.left_out = False
         """There was no room for it. It takes one message, and nothing may keep it."""
+        self.key: i64 = 0
+        """Its `Finder` keeps it here."""
         self.facts: dict[str, Fact] | None = None
         self.feed_state: Any = None
         self.bid = self.bid_size = self.ask = self.ask_size = 0
         self.bid_seq = self.bid_row = self.ask_seq = self.ask_row = UNSET
-        self.changed_received: int | None = None
-        self.changed_sent: int | None = None
+        self.changed_received = self.changed_sent = 0
+        """0 where there is no such time."""
         self.depth: Depth | None = None
         self.index: Index | None = None
         self.floor, self.ceiling = NO_LIMITS
@@ -117,15 +120,17 @@ class Instrument:
         return self.restriction is not None and self.restriction.in_force
 
     @property
+    def has_limits(self) -> bool:
+        return (self.floor, self.ceiling) != NO_LIMITS
+
+    @property
     def label(self) -> str:
         return self.name or self.symbol
 
     def fits(self, matches: Callable[[str], object]) -> bool:
         return either_fits(matches, self.symbol, self.name)
 
-    def set_bid(
-        self, price: int, size: int, seq: int, row: int, sent: int | None, received: int
-    ) -> None:
+    def set_bid(self, price: int, size: int, seq: int, row: int, sent: int, received: int) -> None:
         if seq >= self.bid_seq:
             if price != self.bid or size != self.bid_size or self.bid_seq < 0:
                 self.bid, self.bid_size = price, size
@@ -134,9 +139,7 @@ class Instrument:
             if self.oddity or price > self.ceiling or (price > self.ask and self.ask_size):
                 self.book.oddities.review(self, row, sent, received)
 
-    def set_ask(
-        self, price: int, size: int, seq: int, row: int, sent: int | None, received: int
-    ) -> None:
+    def set_ask(self, price: int, size: int, seq: int, row: int, sent: int, received: int) -> None:
         if seq >= self.ask_seq:
             if price != self.ask or size != self.ask_size or self.ask_seq < 0:
                 self.ask, self.ask_size = price, size
@@ -177,7 +180,7 @@ class Instrument:
         ask_size: int,
         seq: int,
         row: int,
-        sent: int | None,
+        sent: int,
         received: int,
     ) -> bool:
         """Replace both sides, unless this message is late and a newer one already has."""

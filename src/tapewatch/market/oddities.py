@@ -7,7 +7,7 @@ from msgspec import Struct
 from tapewatch.core.clock import MILLISECOND
 from tapewatch.core.event_kinds import Kind
 from tapewatch.core.price import format_price, with_cents
-from tapewatch.market.instrument import CARRIED, NO_LIMITS, Instrument
+from tapewatch.market.instrument import CARRIED, Instrument
 
 if TYPE_CHECKING:
     from tapewatch.market.book import Book
@@ -22,13 +22,13 @@ class Oddity(Struct, gc=False):
     ask: int
     doubted: bool
     row: int
-    sent: int | None
+    sent: int
     received: int
     told: bool = False
 
     @property
     def time(self) -> int:
-        return self.received or self.sent or 0
+        return self.received or self.sent
 
 
 class Oddities:
@@ -40,11 +40,11 @@ class Oddities:
         book.stream.shared.each_second.append(self._look)
 
     def review(
-        self, it: Instrument, row: int, sent: int | None, received: int, whole: bool = False
+        self, it: Instrument, row: int, sent: int, received: int, whole: bool = False
     ) -> None:
         """`whole` says that one message set both sides, so that no other is to be waited for."""
         kind, odd = _what_is_odd(it), it.oddity
-        if odd and (received or sent or 0) - odd.time >= MUST_STAND:
+        if odd and (received or sent) - odd.time >= MUST_STAND:
             self._tell(it, odd)
         if odd is None or odd.kind != kind:
             self._untold.pop(it, None)
@@ -88,7 +88,7 @@ class Oddities:
         return f"bid {bid} is above ask {ask}" + ", but one side is suspect" * odd.doubted
 
     def _limits(self, it: Instrument) -> str:
-        if (it.floor, it.ceiling) == NO_LIMITS:
+        if not it.has_limits:
             return "the limits that it had"
         return f"its limits, {self._price(it.floor)} to {self._price(it.ceiling)}"
 
@@ -102,6 +102,5 @@ def _what_is_odd(it: Instrument) -> Kind | None:
         return None
     if it.bid_size and it.ask_size and it.bid > it.ask:
         return "crossed"
-    if (it.bid_size and it.bid > it.ceiling) or (it.ask_size and it.ask < it.floor):
-        return "limit"
-    return None
+    beyond = (it.bid_size and it.bid > it.ceiling) or (it.ask_size and it.ask < it.floor)
+    return "limit" if beyond and it.has_limits else None

@@ -2,17 +2,18 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable
+from typing import ClassVar
 
 from msgspec import Struct
 
 from tapewatch.market.book import Book
-from tapewatch.market.depth import Depth, Level
+from tapewatch.market.depth import Level
 from tapewatch.market.instrument import UNDISCLOSED, UNSET, Instrument
 
 MOST_ORDERS = 1_000_000
 """On one stream."""
 
-Cause = tuple[int, int | None, int]
+Cause = tuple[int, int, int]
 """The row of the message that makes a change, when it was sent, and when received."""
 
 
@@ -42,12 +43,12 @@ class _Side:
             del self.prices[bisect_left(self.prices, price)]
 
 
-class OrderDepth(Depth):
-    __slots__ = ("asks", "bids")
-    PARTS = "Orders"
+class OrderDepth:
+    __slots__ = ("asks", "bids", "whole_seq")
+    PARTS: ClassVar[str] = "Orders"
 
     def __init__(self, whole_seq: int) -> None:
-        super().__init__(whole_seq)
+        self.whole_seq = whole_seq
         self.bids, self.asks = _Side(), _Side()
 
     def levels(self, buy: bool, count: int) -> list[Level]:

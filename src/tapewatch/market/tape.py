@@ -33,6 +33,8 @@ _RECORD: Final = struct.Struct("<qqqqqqQII")
 # A trade with text in it takes two records. The first holds the text, and the size of the second
 # moves to the place of its id, which has 64 bits.
 _TEXT: Final = struct.Struct("32p32p")
+_SIZE: Final = _RECORD.size
+_pack: Final = _RECORD.pack_into
 _LONGEST_TEXT: Final = 31
 _PAGE: Final = 512
 """Records."""
@@ -65,7 +67,7 @@ def as_kept(text: str) -> str:
 @mypyc_attr(serializable=True)
 class Tape:
     def __init__(self, cap: int) -> None:
-        self._capacity = cap // _RECORD.size
+        self._capacity = cap // _SIZE
         self._count = 0
         self._pages: dict[int, bytearray] = {}
         self._changed: set[int] = set()
@@ -116,7 +118,7 @@ class Tape:
         """Store the fields of a `Trade` whose id is a number, and return its own number."""
         if self._capacity:
             page, at = self._next_place()
-            _RECORD.pack_into(page, at, before, seq, row, sent, received, price, id, size, flags)
+            _pack(page, at, before, seq, row, sent, received, price, id, size, flags)
         self._count += 1
         return self._count - 1
 
@@ -170,17 +172,18 @@ class Tape:
             return None
         index, slot = divmod(number % self._capacity, _PAGE)
         page = self._pages.get(index) or self._fetched(index)
-        return (page, slot * _RECORD.size) if page else None
+        return (page, slot * _SIZE) if page else None
 
     def _next_place(self) -> tuple[bytearray, int]:
-        index, slot = divmod(self._count % self._capacity, _PAGE)
+        place = self._count % self._capacity
+        index, slot = place // _PAGE, place % _PAGE
         if not slot:
             if index not in self._pages and not self._fetched(index):
-                self._pages[index] = bytearray(_PAGE * _RECORD.size)
+                self._pages[index] = bytearray(_PAGE * _SIZE)
                 if index in self.stored:
                     self._oldest = self._count - self._capacity + _PAGE
             self._change(index)
-        return self._pages[index], slot * _RECORD.size
+        return self._pages[index], slot * _SIZE
 
     def _change(self, index: int) -> None:
         self._changed.add(index)

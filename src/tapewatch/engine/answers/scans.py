@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from tapewatch.engine.answers.paging import Item, Sliced, gather_sliced
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import is_empty
-from tapewatch.market.book import Market
 from tapewatch.market.instrument import Instrument
+from tapewatch.market.market import Market
 
 _FEW = 2000
 _LASTS = 1.0

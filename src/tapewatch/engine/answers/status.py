@@ -9,8 +9,8 @@ from tapewatch.engine.answers.paging import Sliced, filter_sliced, find_anchor, 
 from tapewatch.engine.answers.scans import Scans
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows, key_of, needs_status_row, status_order
-from tapewatch.market.book import Market
 from tapewatch.market.instrument import Instrument
+from tapewatch.market.market import Market
 from tapewatch.views.requests import StatusReply, StatusRequest
 from tapewatch.views.rows import Happening
 

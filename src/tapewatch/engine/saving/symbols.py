@@ -9,11 +9,10 @@ from tapewatch.core.standing import BookRow, IndexPart, More, RestrictionPart, S
 from tapewatch.engine.market_rows import trade_row
 from tapewatch.market import tape
 from tapewatch.market.dating import price_of, seq_of, set_at
-from tapewatch.market.depth import CentreDepth
+from tapewatch.market.depth import CentreDepth, Sizes
 from tapewatch.market.index import Index, index_of
 from tapewatch.market.index import Side as IndexSide
 from tapewatch.market.instrument import (
-    NO_LIMITS,
     NO_TRADE,
     UNDISCLOSED,
     UNSET,
@@ -62,12 +61,12 @@ def _more(it: Instrument, most_trades: int) -> More:
     more.status_seq, more.last_unknown = set_at(it.status_seq), None
     if it in book.last_unknown:
         more.last_unknown = set_at(book.last_unknown[it])
-    more.sent, more.received = it.changed_sent, it.changed_received
+    more.sent, more.received = it.changed_sent or None, it.changed_received or None
     more.previous, more.high, more.low = (
         None if price is None else format_price(price, decimals)
         for price in (it.previous, it.high, it.low)
     )
-    if (it.floor, it.ceiling) != NO_LIMITS:
+    if it.has_limits:
         more.limits = format_price(it.floor, decimals), format_price(it.ceiling, decimals)
     more.range_known, more.test, more.inactive = it.range_known, it.test, it.inactive
     more.code, more.reason = it.status_code, it.status_reason
@@ -83,11 +82,12 @@ def _more(it: Instrument, most_trades: int) -> More:
     more.lowest_trade_id = it.lowest_trade_id if it.lowest_trade_id < 2**64 else None
     more.depth_seq = set_at(it.depth.whole_seq) if it.depth else None
     if isinstance(it.depth, CentreDepth):
-        sides: dict[Side, dict[tuple[int, str], int]] = {"bid": it.depth.bids, "ask": it.depth.asks}
+        sides: dict[Side, Sizes] = {"bid": it.depth.bids, "ask": it.depth.asks}
         more.levels = [
             (side, format_price(price, decimals), size, centre)
-            for side, sizes in sides.items()
-            for (price, centre), size in sizes.items()
+            for side, centres in sides.items()
+            for centre, sizes in centres.items()
+            for price, size in sizes.items()
         ]
     if it.index:
         _describe_index(it.index, more)
@@ -133,7 +133,7 @@ def fill(it: Instrument, row: BookRow) -> None:
     it.bid_seq, it.ask_seq = seq_of(more.bid_seq), seq_of(more.ask_seq)
     it.last_seq, it.volume_seq = seq_of(more.last_seq), seq_of(more.volume_seq)
     it.bid_row = it.ask_row = it.last_row = it.status_row = UNSET
-    it.changed_sent, it.changed_received = more.sent, more.received
+    it.changed_sent, it.changed_received = more.sent or 0, more.received or 0
     it.status, it.status_code, it.status_reason = row.status, more.code, more.reason
     it.status_seq, it.since_exact = seq_of(more.status_seq), more.since_exact
     it.since, it.since_received = more.since, more.since_received

@@ -8,8 +8,8 @@ from tapewatch.core.clock import SECOND
 from tapewatch.engine.answers.paging import Sliced
 from tapewatch.engine.market_rows import MarketRows, key_of
 from tapewatch.engine.venues.lookup import Lookup
-from tapewatch.market.book import Market
 from tapewatch.market.instrument import Instrument
+from tapewatch.market.market import Market
 from tapewatch.views.rows import QuoteRow
 from tapewatch.views.venues import Best, BestSide, VenueRow, VenuesReply, VenuesRequest
 

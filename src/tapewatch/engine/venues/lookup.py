@@ -4,8 +4,9 @@ from itertools import islice
 
 from tapewatch.core.symbols import spellings
 from tapewatch.engine.answers.paging import Sliced, fitting
-from tapewatch.market.book import Book, Market
+from tapewatch.market.book import Book
 from tapewatch.market.instrument import Instrument
+from tapewatch.market.market import Market
 
 
 class Lookup:

@@ -8,52 +8,18 @@ from mypy_extensions import mypyc_attr
 from tapewatch.api.feed import Context
 from tapewatch.core.clock import MILLISECOND, SECOND
 from tapewatch.core.standing import BookRow, More, StreamRow
+from tapewatch.core.wire import COMPILED
 from tapewatch.feeds.cboe_top import layouts as top
 from tapewatch.feeds.cboe_top import messages
 from tapewatch.feeds.cboe_top.clock import Clock
+from tapewatch.feeds.cboe_top.common import INDEXES, apply_in_place, apply_split
 from tapewatch.feeds.cboe_top.layouts import Layout
-from tapewatch.feeds.cboe_top.lines import RUN
 from tapewatch.feeds.cboe_top.meaning import TopBook
+from tapewatch.health.handler import Direct
 from tapewatch.health.stream import Stream
 from tapewatch.market.instrument import Instrument
 
 _STAMPS_KEPT: Final = 50_000
-_BID: Final = 0
-_ASK: Final = 1
-_QUOTE: Final = 2
-_TRADE: Final = 3
-_MILLISECONDS: Final = 4
-_INDEXES: Final = {layout: index for index, layout in enumerate(top.LAYOUTS)}
-
-
-_Form = tuple[int, int, int, int, int, int]
-"""How to read a common line. All its digits are read as one number, and then divided.
-
-index  its place among the layouts
-kind   `_BID` to `_MILLISECONDS`
-start  where the digits begin; 0 for a line that is not common
-scale  what brings its prices to our decimals
-unit   parts a price from the size that follows it
-tail   parts the first price and size from the rest: the ask, or the day's volume
-"""
-
-
-def _forms() -> list[list[_Form]]:
-    """By a line's length and first letter."""
-    none: list[_Form] = [(0, 0, 0, 0, 0, 0)] * 256
-    forms = [none.copy() for _ in range(top.QUOTES[2].length + 1)] + [none] * RUN
-    forms[top.MILLISECONDS.length][ord("M")] = _INDEXES[top.MILLISECONDS], _MILLISECONDS, 1, 0, 0, 0
-    for kind, layouts in enumerate((top.BIDS, top.ASKS, top.QUOTES, top.TRADES)):
-        for layout in layouts[:-1]:
-            symbol, price, size, *_ = layout.fields
-            scale, tail = 10 ** (top.DECIMALS - price.decimals), 10 ** (layout.length - size.end)
-            for code in layout.letters.encode():
-                form = _INDEXES[layout], kind, symbol.end, scale, 10**size.size, tail
-                forms[layout.length][code] = form
-    return forms
-
-
-_FORMS: Final = _forms()
 _NUMBERS: Final = {
     layout: [(index, item) for index, item in enumerate(layout.fields) if item.numeric]
     for layout in top.LAYOUTS
@@ -70,15 +36,15 @@ _NOT_PLAIN: Final = {
 
 
 @mypyc_attr(serializable=True)
-class TopHandler:
+class TopHandler(Direct):
     def __init__(self, context: Context, stream: Stream, decimals: int | None) -> None:
         self.clock = Clock()
         self.book = TopBook(context.market, stream)
         self._stream = stream
         self._health = context.health
-        self._market = context.market
+        self.market = context.market
         self._decimals = decimals
-        self._counts = [0] * len(top.LAYOUTS)
+        self.counts = [0] * len(top.LAYOUTS)
         self._unknown = 0
         self._stamp_seqs: list[int] = []
         """Where the clock moved, so that a spin can tell which values are newer than itself."""
@@ -89,7 +55,7 @@ class TopHandler:
 
     def by_type(self) -> dict[str, int]:
         counts = {"unknown": self._unknown}
-        for layout, count in zip(top.LAYOUTS, self._counts, strict=True):
+        for layout, count in zip(top.LAYOUTS, self.counts, strict=True):
             counts[layout.name] = counts.get(layout.name, 0) + count
         return counts
 
@@ -118,57 +84,23 @@ class TopHandler:
         self.book.begin()
 
     def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
-        """The hot loop. `int` would take signs, blanks and underscores, hence `isdigit`."""
-        forms, known, named = _FORMS, self.book.known, self._market.named
-        counts, clock, book = self._counts, self.clock, self.book
-        sent, row_ahead = clock.now or None, row - seq
-        at = seq - 1
-        for line in packet.split(b"\n")[skip : skip + count]:
-            at += 1
-            index, kind, start, scale, unit, tail = forms[len(line)][line[0] if line else 0]
-            if not (start and (digits := line[start:]).isdigit()):
-                pass  # on to `_apply_rare`, like the first line of each symbol
-            elif it := known.get(line[1:start]):
-                counts[index] += 1
-                it.messages += 1
-                if named is not None:
-                    named.add(it.symbol)
-                number, row = int(digits), at + row_ahead
-                if kind == _QUOTE:
-                    bid, ask = divmod(number, tail)  # each a price and a size
-                    it.set_quote(
-                        bid % unit,
-                        bid // unit * scale,
-                        ask // unit * scale,
-                        ask % unit,
-                        at,
-                        row,
-                        sent,
-                        time,
-                    )
-                elif kind == _BID:
-                    it.set_bid(number // unit * scale, number % unit, at, row, sent, time)
-                elif kind == _ASK:
-                    it.set_ask(number // unit * scale, number % unit, at, row, sent, time)
-                else:
-                    last, volume = divmod(number, tail)
-                    book.trade(
-                        it, last // unit * scale, last % unit, volume, at, row, sent or 0, time
-                    )
-                continue
-            elif kind == _MILLISECONDS:
-                counts[index] += 1
-                if second := clock.second:
-                    sent = clock.now = second + int(digits) * MILLISECOND
-                    self._stamp_seqs.append(at)
-                    self._stamps.append(sent)
-                continue
-            self._apply_rare(line, at, at + row_ahead, time)
-            sent = clock.now or None
+        if COMPILED:
+            apply_in_place(self, packet, skip, count, seq, row, time)
+        else:
+            apply_split(self, packet, skip, count, seq, row, time)
         if len(self._stamps) > 2 * _STAMPS_KEPT:
             del self._stamp_seqs[:-_STAMPS_KEPT], self._stamps[:-_STAMPS_KEPT]
 
-    def _apply_rare(self, line: bytes, seq: int, row: int, time: int) -> None:
+    def set_milliseconds(self, milliseconds: int, seq: int) -> int:
+        """Gives the time now."""
+        clock = self.clock
+        if clock.second:
+            clock.now = clock.second + milliseconds * MILLISECOND
+            self._stamp_seqs.append(seq)
+            self._stamps.append(clock.now)
+        return clock.now
+
+    def apply_rare(self, line: bytes, seq: int, row: int, time: int) -> None:
         if not (parsed := messages.parse(line)):
             self._pass_over(line, seq, row, time)
             return
@@ -185,12 +117,12 @@ class TopHandler:
         elif layout is top.REJECTED:
             self._health.remark(f"{self._stream.identity.name} refused a logon.")
         elif layout is top.SPIN_DONE:
-            self.book.finish_spin(seq, row, clock.now or None, time)
+            self.book.finish_spin(seq, row, clock.now, time)
         elif layout is top.TIME_REFERENCE:
             clock.refer(int(raws[1]), int(raws[2]))
         elif layout in _NAMING and not self._apply_to_symbol(layout, raws, seq, row, time):
             return  # the book has counted it
-        self._counts[_INDEXES[layout]] += 1
+        self.counts[INDEXES[layout]] += 1
 
     def _apply_to_symbol(
         self, layout: Layout, raws: tuple[bytes, ...], seq: int, row: int, time: int

@@ -10,10 +10,11 @@ from tapewatch.core.text import counted
 from tapewatch.feeds.cboe_top import layouts as top
 from tapewatch.feeds.cboe_top.clock import day_of
 from tapewatch.health.stream import Stream
-from tapewatch.market.book import Market
 from tapewatch.market.corrections import CONDITIONS, lower_volume
 from tapewatch.market.dating import seq_of, set_at
+from tapewatch.market.finder import Finder
 from tapewatch.market.instrument import UNREADABLE, UNSET, Instrument, Restriction, Status
+from tapewatch.market.market import Market
 from tapewatch.market.tape import NO_ID, NO_LAST, SETS_RANGE, SUPERSEDED, UNPRICED
 from tapewatch.market.traits import Traits
 
@@ -56,6 +57,7 @@ class TopBook:
     def __init__(self, market: Market, stream: Stream) -> None:
         self.known: dict[bytes, Instrument] = {}
         """By the symbol as padded, so one instrument may have three keys."""
+        self.finder = Finder()
         self.logged_on = False
         self._market = market
         self._book = market.open_book(stream, TRAITS)
@@ -118,7 +120,7 @@ class TopBook:
     ) -> None:
         readable = price >= 0
         change = it.set_bid if buy else it.set_ask
-        change(price * readable, size * readable, seq, row, sent or None, time)
+        change(price * readable, size * readable, seq, row, sent, time)
         if size and not readable and buy:
             it.bid_seq = UNREADABLE
         elif size and not readable:
@@ -190,9 +192,7 @@ class TopBook:
         announced: bool = True,
     ) -> None:
         code = status.decode()
-        self._book.set_status(
-            it, _STATUSES.get(code), code, None, row, sent or None, time, announced
-        )
+        self._book.set_status(it, _STATUSES.get(code), code, None, row, sent, time, announced)
         it.status_seq = seq
         if reg_sho not in b"01":
             it.set_fact("Reg SHO", f"code {reg_sho.decode()}, which we do not know", seq)
@@ -200,7 +200,7 @@ class TopBook:
         it.set_restriction(test := Restriction(reg_sho == b"1", "", seq, row, sent or time, time))
         test.exact = test.exact and announced
 
-    def finish_spin(self, seq: int, row: int, sent: int | None, time: int) -> None:
+    def finish_spin(self, seq: int, row: int, sent: int, time: int) -> None:
         """Only a spin that we saw from start to end, with no line broken, shows what is absent."""
         whole, self._spinning = self._spinning and self._stream.doubt <= self._accepted_at, False
         if not whole:
@@ -218,7 +218,7 @@ class TopBook:
             how += f"; {counted(self._missed, 'share')} traded unseen" * bool(self._missed)
             self._outages.heal(how)
             self._stream.spoiled = 0
-            self._stream.tell("recovery", f"healed by {how}", time or sent or 0, row=row)
+            self._stream.tell("recovery", f"healed by {how}", time or sent, row=row)
 
     def turn_day(self, time: int, keep_spin: bool) -> None:
         """With `keep_spin`, what this connection's spin gave is the new day's already."""

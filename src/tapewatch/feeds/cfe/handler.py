@@ -5,7 +5,7 @@ from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, Final, Literal
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from tapewatch.api.feed import Context
 from tapewatch.api.layout import Layout, text_of
@@ -24,7 +24,9 @@ from tapewatch.feeds.cfe.readers import (
     read_trade,
 )
 from tapewatch.feeds.cfe.stamps import Stamps
+from tapewatch.health.handler import Direct
 from tapewatch.health.stream import Stream
+from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument
 from tapewatch.market.tape import SUPERSEDED, Trade
 
@@ -59,32 +61,30 @@ _BOTH: Final = -1  # the first two as they are sent
 
 
 @mypyc_attr(serializable=True)
-class UnitHandler(UnitBook):
+class UnitHandler(UnitBook, Direct):
     def __init__(self, context: Context, stream: Stream, on_pitch: Callable[[], None]) -> None:
         before = stream.follows.handler if stream.follows else None
         book = context.market.open_book(stream, TRAITS)
         super().__init__(book, before if isinstance(before, UnitHandler) else None)
         self._on_pitch = on_pitch
+        self._finder = finder_for(self.known)
         self._counts = [0] * 256
         self._clocks: list[tuple[int, int]] = []
         """Each message that set the unit's clock: its sequence, and that time."""
+        self._clock_seq, self.clock = UNSET, 0
+        """The last of them."""
         self._next = UNSET
         self._exact = False
         """No hole since the last Time, which might have hidden another."""
         self._refreshed = False
         context.health.each_second.append(self._check_healing)
 
-    @property
-    def clock(self) -> int:
-        return self._clocks[-1][1] if self._clocks else 0
-
     def context(self, seq: int) -> int:
         """A replayed message belongs to the Time before it in sequence."""
-        clocks = self._clocks
-        if clocks and clocks[-1][0] < seq:
-            return clocks[-1][1]
-        index = bisect_left(clocks, seq, key=itemgetter(0))
-        return clocks[index - 1][1] if index else 0
+        if self._clock_seq < seq:
+            return self.clock
+        index = bisect_left(self._clocks, seq, key=itemgetter(0))
+        return self._clocks[index - 1][1] if index else 0
 
     @property
     def settled(self) -> bool:
@@ -110,6 +110,7 @@ class UnitHandler(UnitBook):
 
     def forget(self) -> None:
         super().forget()
+        self._finder.clear()
         del self._clocks[:-1]
 
     def knows(self, key: bytes) -> bool:
@@ -121,7 +122,7 @@ class UnitHandler(UnitBook):
 
     def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
         """The hot loop. The transport has checked that each of these messages is whole."""
-        known, named, counts = self.known, self.book.market.named, self._counts
+        finder, named, counts = self._finder, self.book.market.named, self._counts
         at, stop = HEADER_SIZE, seq + count
         for _ in range(skip):
             at += packet[at]
@@ -150,7 +151,7 @@ class UnitHandler(UnitBook):
                     self._set_clock(seq, clock)
                 at, seq, row = at + size, seq + 1, row + 1
                 continue
-            it = known.get(key) or self.add(key, text_of(key))
+            it = finder.get(key) or self._find(key, packet, at)
             it.messages += 1
             counts[code] += 1
             if named is not None:
@@ -163,11 +164,11 @@ class UnitHandler(UnitBook):
                 times.unsure_at, times.unsure_seq = time, seq
             if not (exact and sent < times.snapshot and times.overtaken(sent, time)):
                 if side == _ASK:
-                    it.set_ask(price, quantity, seq, row, sent or None, time)
+                    it.set_ask(price, quantity, seq, row, sent, time)
                 else:
-                    it.set_bid(price, quantity, seq, row, sent or None, time)
+                    it.set_bid(price, quantity, seq, row, sent, time)
                     if side == _BOTH:
-                        it.set_ask(ask, ask_size, seq, row, sent or None, time)
+                        it.set_ask(ask, ask_size, seq, row, sent, time)
             at, seq, row = at + size, seq + 1, row + 1
         if stop > self._next and count:
             self._next, self._exact = stop, exact
@@ -185,7 +186,7 @@ class UnitHandler(UnitBook):
             self._snapshot(message, seq, row, time, origin)
             return None
         decoded = messages.decode(message, clock)
-        kind, fields, sent = decoded.type, decoded.fields, decoded.sent
+        kind, fields, sent = decoded.type, decoded.fields, decoded.sent or 0
         if kind == "malformed":
             self._stream.undecodable(f"malformed {top.BY_TYPE[code].name}", row, time)
             if sequenced:
@@ -195,14 +196,14 @@ class UnitHandler(UnitBook):
         if code in PITCH_TYPES:
             self._on_pitch()
         elif decoded.symbol is not None:
-            it = self._touch(message[6:12])
+            it = self._touch(self._known(message[6:12]))
             if kind == top.DEFINITION.name:
                 self.define(it, fields, seq)
             elif kind == top.TRADING_STATUS.name:
                 in_turn = self._exact and seq >= self._next
-                if not (in_turn and it.feed_state.overtaken(sent or 0, time)):
+                if not (in_turn and it.feed_state.overtaken(sent, time)):
                     self.set_status(it, fields["trading_status"], seq, row, sent, time, sequenced)
-                it.feed_state.event = max(it.feed_state.event, (sent or 0) * sequenced)
+                it.feed_state.event = max(it.feed_state.event, sent * sequenced)
             elif kind in FACTS:
                 FACTS[kind](it, fields, seq)
         elif kind == top.TIME_REFERENCE.name:
@@ -215,11 +216,17 @@ class UnitHandler(UnitBook):
 
     def _set_clock(self, seq: int, clock: int) -> None:
         insort(self._clocks, (seq, clock))
+        self._clock_seq, self.clock = self._clocks[-1]
         if len(self._clocks) > 2 * _CLOCKS_KEPT:
             del self._clocks[:_CLOCKS_KEPT]
 
-    def _touch(self, key: bytes) -> Instrument:
-        it = self.known.get(key) or self.add(key, text_of(key))
+    def _find(self, key: i64, packet: bytes, at: int) -> Instrument:
+        return remember(self._finder, key, self._known(packet[at + 6 : at + 12]))
+
+    def _known(self, symbol: bytes) -> Instrument:
+        return self.known.get(symbol) or self.add(symbol, text_of(symbol))
+
+    def _touch(self, it: Instrument) -> Instrument:
         it.messages += 1
         if (named := self.book.market.named) is not None:
             named.add(it.symbol)
@@ -229,7 +236,8 @@ class UnitHandler(UnitBook):
         self, packet: bytes, at: int, clock: int, exact: bool, seq: int, row: int, time: int
     ) -> None:
         offset, key, size, price, trade_id, volume, condition = read_trade(packet, at)
-        it, sent = self._touch(key), clock + offset if clock else 0
+        it = self._touch(self._finder.get(key) or self._find(key, packet, at))
+        sent = clock + offset if clock else 0
         self._counts[_TRADE_CODE] += 1
         times: Stamps = it.feed_state
         times.event = max(times.event, sent)
@@ -247,7 +255,7 @@ class UnitHandler(UnitBook):
         _, read, scale = _SNAPSHOTS[message[1]]
         offset, key, second, bid, bid_size, ask, ask_size, *rest = read(message, 0)
         last, last_size, condition, volume, status = rest
-        it, sent = self._touch(key), second * SECOND + offset
+        it, sent = self._touch(self._known(key)), second * SECOND + offset
         times: Stamps = it.feed_state
         bid, ask = bid * scale, ask * scale
         # An image's place in the sequence is exact, so it needs no judging by time.
@@ -257,11 +265,11 @@ class UnitHandler(UnitBook):
         ):
             return
         times.snapshot, times.snapshot_at, self._refreshed = sent, time, True
-        it.set_bid(bid, bid_size, seq, row, sent or None, time)
-        it.set_ask(ask, ask_size, seq, row, sent or None, time)
+        it.set_bid(bid, bid_size, seq, row, sent, time)
+        it.set_ask(ask, ask_size, seq, row, sent, time)
         it.set_volume(volume, seq)
         self.restate_last(it, last * scale, last_size, condition.decode("latin-1"), seq, row)
-        self.set_status(it, status.decode("latin-1"), seq, row, sent or None, time, False)
+        self.set_status(it, status.decode("latin-1"), seq, row, sent, time, False)
 
     def _check_healing(self) -> None:
         """A gap is healed once the refresh has been round every symbol that has any value."""

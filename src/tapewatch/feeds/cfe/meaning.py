@@ -111,7 +111,7 @@ class UnitBook:
 
     def break_trade(self, it: Instrument, broken: Trade) -> None:
         it.feed_state.break_seq = max(it.feed_state.break_seq, broken.seq)
-        self.book.break_trade(it, broken)
+        self.book.breaks.break_trade(it, broken)
 
     def restate_last(
         self, it: Instrument, price: int, size: int, condition: str, seq: int, row: int
@@ -121,15 +121,15 @@ class UnitBook:
             it.set_last(price if size else None, size, seq, row)
 
     def set_status(
-        self, it: Instrument, code: str, seq: int, row: int, sent: int | None, time: int, news: bool
+        self, it: Instrument, code: str, seq: int, row: int, sent: int, time: int, news: bool
     ) -> None:
         if seq >= it.status_seq:
             self.book.set_status(it, _STATUSES.get(code), code, None, row, sent, time, news)
             it.status_seq = seq
 
-    def clear(self, seq: int, row: int, sent: int | None, time: int) -> None:
+    def clear(self, seq: int, row: int, sent: int, time: int) -> None:
         self._cleared = max(self._cleared, (seq, row))
-        self._cleared_at = max(self._cleared_at, sent or 0)
+        self._cleared_at = max(self._cleared_at, sent)
         self.book.carry_over()
         for it in self.book.instruments.values():
             it.set_bid(0, 0, seq, row, sent, time)

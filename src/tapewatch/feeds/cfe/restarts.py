@@ -100,7 +100,7 @@ class RestartWatch:
         # Near a busy line's head it is reordered or doubled. Lower down, it may be a new day's.
         if quiet < _REORDERED_WITHIN and not self._held and 2 * segment.seq > line.next:
             return True
-        if segment.body and stream.copies.find(segment.seq):
+        if segment.has_body and stream.copies.find(segment.seq):
             return quiet < _LONG_SILENCE and _is_copy(stream, segment)
         if quiet >= _REORDERED_WITHIN or (self._held and segment.seq >= self._held[-1].seq):
             return False
@@ -130,7 +130,7 @@ class RestartWatch:
 
 def _is_copy(stream: Stream, segment: Segment) -> bool:
     copy = stream.copies.find(segment.seq)
-    return bool(segment.body and copy and agree(segment, copy))
+    return bool(segment.has_body and copy and agree(segment, copy))
 
 
 def _has_later_time(stream: Stream, segments: list[Segment]) -> bool:

@@ -13,7 +13,8 @@ TIME_CODE: Final = top.TIME.code[1]
 REFERENCE_CODE: Final = top.TIME_REFERENCE.code[1]
 # The others are stamped with something other than the moment of their event.
 _TIMED_LAYOUTS: Final = top.SIDE_SHORT, top.SIDE_LONG, top.SIDES_SHORT, top.SIDES_LONG, top.TRADE
-_TIMED: Final = {layout.code[1]: layout.size for layout in (*_TIMED_LAYOUTS, top.TRADING_STATUS)}
+_SIZES: Final = {layout.code[1]: layout.size for layout in (*_TIMED_LAYOUTS, top.TRADING_STATUS)}
+_TIMED: Final = [_SIZES.get(code, 256) for code in range(256)]
 _read_epoch: Final = top.TIME.reader("epoch_time")
 
 
@@ -28,7 +29,7 @@ class LineClock:
     def sent(self, packet: bytes, clock_at: int, last: int, seq: int, end: int, time: int) -> int:
         """0 if unknown. The packet's last clock message, if any, and its last start as given."""
         offset = -1
-        if packet[last] >= _TIMED.get(packet[last + 1], 256):
+        if packet[last] >= _TIMED[packet[last + 1]]:
             (offset,) = read_offset(packet, last)
         if clock_at:
             clock = _clock_in(packet, clock_at)

@@ -50,7 +50,7 @@ class Transport:
             last = end
             end += step
             left -= 1
-        promised, body = count, packet[HEADER_SIZE:]
+        promised, body = count, packet
         damaged = left or end != length or end > size
         if damaged:
             count, body = min(len(framing.spans(packet)), count), b""
@@ -65,7 +65,7 @@ class Transport:
             if count and not damaged and self._timed:
                 sent = self._clocks[unit].sent(packet, clock_at, last, seq, seq + count, time)
             watch.line.meter.add(time, sent, count, size, self._transcript.rows)
-            watch.offer(Segment(watch.line, time, seq, count, packet, body))
+            watch.offer(Segment(watch.line, time, seq, count, packet, body, HEADER_SIZE))
             if damaged:
                 self._after_fault(watch, packet, seq + promised, count < promised, time)
 

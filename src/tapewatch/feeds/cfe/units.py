@@ -13,10 +13,10 @@ from tapewatch.feeds.cfe import framing
 from tapewatch.feeds.cfe import layouts as top
 from tapewatch.feeds.cfe.bare_unit import BARE_FEED, BARE_VENUE, BareUnit
 from tapewatch.feeds.cfe.handler import UnitHandler
+from tapewatch.health.claim import Claim
 from tapewatch.health.identity import Identity
 from tapewatch.health.ledger import Gap
 from tapewatch.health.line import Line
-from tapewatch.health.monitor import Claim
 from tapewatch.health.stream import Stream
 
 SILENCE_LIMIT = 3 * SECOND

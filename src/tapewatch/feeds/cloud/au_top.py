@@ -118,7 +118,7 @@ class AuTopHandler(au.AuHandler):
         self.touch(record.symbol).set_quote(bid_size, bid, ask, ask_size, seq, row, sent, time)
 
     def on_trade(self, record: Trade, seq: int, row: int, time: int) -> None:
-        it, sent = self.touch(record.symbol), self.sent(record.timestamp) or 0
+        it, sent = self.touch(record.symbol), self.sent(record.timestamp)
         price, size, name = record.trade_price, record.trade_quantity, record.execution_id
         codes = au.trade_codes(
             record.trade_type, record.trade_designation, record.trade_report_type
@@ -126,7 +126,7 @@ class AuTopHandler(au.AuHandler):
         flags = au.trade_flags(record.trade_type, record.flags)
         it.set_volume(record.total_volume, seq)
         if record.trade_condition == BREAK:
-            self.book.cancel(
+            self.book.breaks.cancel(
                 it, TapeTrade(0, seq, row, sent, time, price, name, size, flags, codes)
             )
         else:

@@ -5,37 +5,27 @@ from functools import partial
 
 from tapewatch.core.standing import More, StreamRow
 from tapewatch.feeds.cloud import cboe_one_table as one
-from tapewatch.feeds.cloud.cboe_one_table import CENTRES, STATUSES, Adap, BestQuoteUpdate
+from tapewatch.feeds.cloud.cboe_one_loop import (
+    NOT_ELIGIBLE,
+    Extras,
+    prepare_depth,
+    set_volumes,
+    take_run,
+)
+from tapewatch.feeds.cloud.cboe_one_table import CENTRES, STATUSES
 from tapewatch.feeds.cloud.handler import CloudHandler
 from tapewatch.feeds.cloud.kinds import DECIMALS, show_price
 from tapewatch.feeds.cloud.statuses import reasons_of, set_reg_sho
 from tapewatch.feeds.cloud.table import Record
 from tapewatch.market.dating import seq_of, set_at
-from tapewatch.market.depth import MOST_LEVELS, CentreDepth
+from tapewatch.market.depth import MOST_CENTRES, CentreDepth
 from tapewatch.market.doubts import UNCONFIRMED
 from tapewatch.market.instrument import Instrument
-from tapewatch.market.tape import NO_LAST, SETS_RANGE, UNPRICED, Trade
+from tapewatch.market.tape import UNPRICED, Trade
 from tapewatch.market.traits import Traits
 
-_NOT_ELIGIBLE = 1
-_MOST_CENTRES = 32
-_NATIONAL = "National volume"
 _WORST_FIRST = ("halted", "paused", "auction", None, "trading", "quoting", "suspended", "closed")
 """A halt is the whole market's. Short of one, a symbol trades while any book trades it."""
-
-
-class Extras:
-    """What a symbol has on this feed alone."""
-
-    __slots__ = ("flags", "national", "statuses")
-
-    def __init__(self) -> None:
-        self.national = self.flags = 0
-        self.statuses: dict[str, tuple[str, int]] = {}
-        """Each market centre's code, and its sequence."""
-
-    def national_words(self) -> str:
-        return f"{self.national:,}" + ", incomplete" * (self.flags & one.NATIONAL_INCOMPLETE)
 
 
 def _describe(codes: str) -> list[str]:
@@ -51,7 +41,7 @@ class OneHandler(CloudHandler):
     traits = Traits(
         DECIMALS,
         sends_volume=True,
-        conditions={_NOT_ELIGIBLE: "not_last_sale_eligible"},
+        conditions={NOT_ELIGIBLE: "not_last_sale_eligible"},
         describe=_describe,
         reasons=reasons_of(STATUSES),
     )
@@ -64,7 +54,7 @@ class OneHandler(CloudHandler):
             more.statuses = {centre: (code, set_at(seq)) for centre, (code, seq) in statuses}
 
     def restore_symbol(self, it: Instrument, more: More) -> None:
-        statuses = list(more.statuses.items())[-_MOST_CENTRES:]
+        statuses = list(more.statuses.items())[-MOST_CENTRES:]
         it.feed_state.statuses = {centre: (code, seq_of(at)) for centre, (code, at) in statuses}
 
     def adopt(self, it: Instrument) -> None:
@@ -73,56 +63,7 @@ class OneHandler(CloudHandler):
             it.depth = CentreDepth()
 
     def take(self, records: Sequence[Record], seqs: Sequence[int], row: int, time: int) -> None:
-        """The hot loop. Quotes and depth are nearly all of the feed, so they take no detour."""
-        instruments, named = self.book.instruments, self.book.market.named
-        midnight, earliest, latest = self.midnight, self.earliest, self.latest
-        quotes = depths = 0
-        for record, seq in zip(records, seqs, strict=True):
-            if type(record) is BestQuoteUpdate:
-                quotes += 1
-                it = instruments.get(record.symbol) or self.add(record.symbol)
-                at = midnight + record.timestamp
-                sent = at if earliest < at < latest else self.sent(record.timestamp)
-                if record.side == "B":
-                    it.set_bid(record.best_price, record.best_size, seq, row, sent, time)
-                else:
-                    it.set_ask(record.best_price, record.best_size, seq, row, sent, time)
-            elif type(record) is Adap:
-                depths += 1
-                it = instruments.get(record.symbol) or self.add(record.symbol)
-                depth = it.depth
-                if record.flags & 3 or type(depth) is not CentreDepth or depth.held:
-                    depth = self._prepare(it, record.flags, seq)
-                for block in record.adap_blocks:
-                    side = depth.bids if block.side == "B" else depth.asks
-                    if not block.size:
-                        side.pop((block.price, block.market_center), None)
-                    elif len(side) < MOST_LEVELS:
-                        side[block.price, block.market_center] = block.size
-                    else:
-                        depth.set(block.side == "B", block.price, block.market_center, block.size)
-            else:
-                self.counts[type(record)] += 1
-                self.appliers[type(record)](record, seq, row, time)
-                row += 1
-                continue
-            it.messages += 1
-            if named is not None:
-                named.add(it.symbol)
-            row += 1
-        self.counts[BestQuoteUpdate] += quotes
-        self.counts[Adap] += depths
-
-    def _prepare(self, it: Instrument, flags: int, seq: int) -> CentreDepth:
-        """An update in several messages is shown only once it is whole."""
-        depth = it.depth = it.depth if isinstance(it.depth, CentreDepth) else CentreDepth()
-        if flags & one.MORE_FOLLOWS:
-            depth.hold()
-        else:
-            depth.held = None
-        if flags & one.CLEAR_FIRST:
-            depth.clear(seq)
-        return depth
+        take_run(self, records, seqs, row, time)
 
     def on_symbol_summary(self, record: one.SymbolSummary, seq: int, row: int, time: int) -> None:
         it, sent = self.touch(record.symbol), self.sent(record.timestamp)
@@ -131,29 +72,13 @@ class OneHandler(CloudHandler):
             it.set_quote(record.best_bid_size, bid, ask, record.best_ask_size, seq, row, sent, time)
         else:
             it.set_bid(bid, record.best_bid_size, seq, row, sent, time)
-        self._set_volumes(it, record, seq)
-
-    def on_trade(self, record: one.Trade, seq: int, row: int, time: int) -> None:
-        it, sent = self.touch(record.symbol), self.sent(record.timestamp) or 0
-        flags = SETS_RANGE if record.flags & one.ELIGIBLE else NO_LAST | _NOT_ELIGIBLE
-        size, price, centre = record.last_size, record.last_price, record.market_center
-        self.book.trade(it, size, price, record.execution_id, flags, seq, row, sent, time, centre)
-        self._set_volumes(it, record, seq)
+        set_volumes(it, record, seq)
 
     def on_trade_break(self, record: one.TradeBreak, seq: int, row: int, time: int) -> None:
-        it, sent = self.touch(record.symbol), self.sent(record.timestamp) or 0
+        it, sent = self.touch(record.symbol), self.sent(record.timestamp)
         name, centre = record.execution_id, record.market_center
-        self.book.cancel(it, Trade(0, seq, row, sent, time, 0, name, 0, UNPRICED, centre))
-        self._set_volumes(it, record, seq)
-
-    def _set_volumes(
-        self, it: Instrument, record: one.SymbolSummary | one.Trade | one.TradeBreak, seq: int
-    ) -> None:
-        if seq >= it.volume_seq:
-            it.volume, it.volume_seq, extras = record.cumulative_volume, seq, it.feed_state
-            extras.national, extras.flags = record.national_volume, record.flags
-            if not it.facts or not callable(getattr(it.facts.get(_NATIONAL), "text", None)):
-                it.set_fact(_NATIONAL, extras.national_words, seq)
+        self.book.breaks.cancel(it, Trade(0, seq, row, sent, time, 0, name, 0, UNPRICED, centre))
+        set_volumes(it, record, seq)
 
     def on_clear_quote(self, record: one.ClearQuote, seq: int, row: int, time: int) -> None:
         """The quote names no market, so after one market's clear neither side is sure."""
@@ -161,7 +86,7 @@ class OneHandler(CloudHandler):
         if record.market_center == one.ALL_MARKETS:
             it.set_quote(0, 0, 0, 0, seq, row, self.sent(record.timestamp), time)
             if it.depth:
-                self._prepare(it, one.CLEAR_FIRST, seq)
+                prepare_depth(it, one.CLEAR_FIRST, seq)
             return
         if isinstance(it.depth, CentreDepth):
             it.depth.drop_centre(record.market_center)
@@ -176,7 +101,7 @@ class OneHandler(CloudHandler):
             return
         statuses.pop(centre, None)
         statuses[centre] = record.trading_status, seq
-        if len(statuses) > _MOST_CENTRES:
+        if len(statuses) > MOST_CENTRES:
             del statuses[next(iter(statuses))]
         code, since = min(reversed(statuses.values()), key=lambda each: _rank(each[0]))
         status = STATUSES[code][0] if code in STATUSES else None
@@ -189,7 +114,7 @@ class OneHandler(CloudHandler):
         whole, markets = self.stream.whole, self.commons.markets
         assert whole is not None
         centre, order = record.market_center, (whole.restarts, seq)
-        if order < markets.get(centre, (order,))[0] or len(markets) > _MOST_CENTRES:
+        if order < markets.get(centre, (order,))[0] or len(markets) > MOST_CENTRES:
             return
         markets[centre] = order, record.market_status
         out = [

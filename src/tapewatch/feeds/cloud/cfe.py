@@ -127,7 +127,7 @@ class CfeHandler(CloudHandler):
         self.unit.set_status(it, record.trading_status, seq, row, sent, time, news=False)
 
     def on_top_trade(self, record: cfe.TopTrade, seq: int, row: int, time: int) -> None:
-        it, sent = self.touch(record.symbol), self._sent(record) or 0
+        it, sent = self.touch(record.symbol), self._sent(record)
         price, size, name = record.price, record.quantity, record.execution_id
         flags = meaning.trade_flags(record.trade_condition)
         it.set_volume(record.total_volume, seq)
@@ -163,8 +163,8 @@ class CfeHandler(CloudHandler):
 
     on_price_limits = on_settlement = on_open_interest = on_end_of_day_summary = _on_fact
 
-    def _sent(self, record: Record) -> int | None:
-        return _time_of(record, self._clock)
+    def _sent(self, record: Record) -> int:
+        return _time_of(record, self._clock) or 0
 
 
 def _clock_set_by(record: Record) -> int:

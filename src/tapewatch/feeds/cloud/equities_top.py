@@ -121,12 +121,12 @@ class UsHandler(CloudHandler):
         if volume < it.volume:
             # It may restate the last trade, or repeat the broken one. Its size tells if it can.
             it.set_last(price if volume and size else None, size, seq, row)
-            lower_volume(it, volume, seq, row, sent or 0, time)
+            lower_volume(it, volume, seq, row, sent, time)
             if self.book.last_unknown.get(it) == seq:
                 it.last_seq = seq - 1  # which leaves it partial until the next trade
             return
         if not repeat:
-            self.book.trade(it, size, price, "", SETS_RANGE, seq, row, sent or 0, time)
+            self.book.trade(it, size, price, "", SETS_RANGE, seq, row, sent, time)
         it.set_volume(volume, seq)
 
     def on_trading_status(self, record: TradingStatus, seq: int, row: int, time: int) -> None:

@@ -164,12 +164,12 @@ class CloudHandler:
         if it.depth:
             it.depth.whole_seq = CARRIED
 
-    def sent(self, timestamp: int) -> int | None:
-        """A message's time field as a time. None if it has no date, and nothing gives one."""
+    def sent(self, timestamp: int) -> int:
+        """A message's time field as a time. 0 if it has no date, and nothing gives one."""
         sent = self.midnight + timestamp * self.table.time_unit
         if self.earliest < sent < self.latest or not self.table.since_midnight:
-            return sent or None
-        return place_in_day(sent - self.midnight, self.near, self.commons.listing.zone)
+            return sent
+        return place_in_day(sent - self.midnight, self.near, self.commons.listing.zone) or 0
 
     def set_near(self, near: int) -> None:
         """For a feed whose times count from midnight, where a new date is a new trading day."""
@@ -192,7 +192,7 @@ class CloudHandler:
         code: str,
         seq: int,
         row: int,
-        sent: int | None,
+        sent: int,
         time: int,
     ) -> None:
         """The code is the reason too, where the traits have words for it."""
@@ -200,7 +200,7 @@ class CloudHandler:
         self.book.set_status(it, status, code, reason, row, sent, time)
         it.status_seq = seq
 
-    def end_session(self, seq: int, sent: int | None, time: int) -> None:
+    def end_session(self, seq: int, sent: int, time: int) -> None:
         if self.stream.partition:
             self.stream.partition.ended = True
         self.book.add_phase(seq, sent or time, "end of session")

@@ -61,21 +61,21 @@ class LastSaleHandler(CloudHandler):
 
     def on_trade(self, record: Trade, seq: int, row: int, time: int) -> None:
         """An instrument's `feed_state` is the id of its latest trade, cancelled or not."""
-        it, sent = self.touch(record.symbol), self.sent(record.timestamp) or 0
+        it, sent = self.touch(record.symbol), self.sent(record.timestamp)
         price, size, name = record.trade_price, record.trade_size, record.execution_id
         read = record.flags if len(record.flags) == mmt.LENGTH else "-" * mmt.LENGTH
         flags = NO_LAST if read[mmt.PRICE_FORMATION] in mmt.NO_MARKET_PRICE else SETS_RANGE
         codes, change = f"{record.flags}|{record.venue}", read[mmt.MODIFICATION]
         if change == mmt.CANCEL:
             last_row = it.last_row
-            self.book.cancel(
+            self.book.breaks.cancel(
                 it, TapeTrade(0, seq, row, sent, time, price, name, size, flags, codes)
             )
             if it.last_row != last_row:
                 it.feed_state = name
             return
         if change == mmt.AMENDMENT:  # its cancel comes first, but may not have reached us
-            self.book.withdraw(it, TapeTrade(0, seq, row, sent, time, 0, name, 0, 0))
+            self.book.breaks.withdraw(it, TapeTrade(0, seq, row, sent, time, 0, name, 0, 0))
         if change != mmt.AMENDMENT:
             it.feed_state = name
         elif name == it.feed_state or it.last is None:

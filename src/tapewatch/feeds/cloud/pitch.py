@@ -152,8 +152,8 @@ class PitchHandler(CloudHandler):
             return
         it, price, size, flags = execution
         self._name(it)
-        sent = self.sent(record.timestamp) or 0
-        it.book.cancel(it, Trade(0, seq, row, sent, time, price, name, size, flags))
+        sent = self.sent(record.timestamp)
+        it.book.breaks.cancel(it, Trade(0, seq, row, sent, time, price, name, size, flags))
 
     def on_unit_clear(self, record: pitch.UnitClear, seq: int, row: int, time: int) -> None:
         sent = self.sent(record.timestamp)
@@ -178,7 +178,7 @@ class PitchHandler(CloudHandler):
         if len(self._executions) > EXECUTIONS_KEPT:
             self._executions.popitem(last=False)
             self._has_forgotten = True
-        sent = self.sent(record.timestamp) or 0
+        sent = self.sent(record.timestamp)
         self.book.trade(it, size, price, name, flags, seq, row, sent, time, codes)
 
     def _count(self, order: Order | None) -> None:

@@ -29,11 +29,12 @@ from tapewatch.feeds.cloud.session import Session
 from tapewatch.feeds.cloud.shared_lane import SharedLane
 from tapewatch.feeds.cloud.topics import Listing, find_listing
 from tapewatch.feeds.cloud.unit_lane import UnitLane
+from tapewatch.health.handler import Handler
 from tapewatch.health.identity import Identity
 from tapewatch.health.line import Line
 from tapewatch.health.outages import Outage
 from tapewatch.health.partition import Loss, Partition, TopicHealth, TopicStream
-from tapewatch.health.stream import Handler, Stream
+from tapewatch.health.stream import Stream
 
 MOST_PARTITIONS = 1024
 MOST_STREAMS = 4096
@@ -183,7 +184,7 @@ class Reader(TopicReader):
         self._streams += 1
         handler = self.kind(self.commons, stream)
         handler.book.traits = self._traits
-        stream.handler = cast(Handler, handler)  # it takes records, so no packet is ever applied
+        stream.hand_to(cast(Handler, handler))  # it takes records, so no packet is ever applied
         return handler
 
     def restart(self, stamp: int, stamp_before: int, time: int) -> Session:

@@ -28,10 +28,8 @@ def reasons_of(statuses: Statuses) -> dict[str, str]:
     return {code: words for code, (status, words) in statuses.items() if words != status}
 
 
-def set_reg_sho(
-    it: Instrument, code: str | None, seq: int, row: int, sent: int | None, time: int
-) -> None:
+def set_reg_sho(it: Instrument, code: str | None, seq: int, row: int, sent: int, time: int) -> None:
     if code in ("0", "1"):
-        it.set_restriction(Restriction(code == "1", "", seq, row, sent or 0, time))
+        it.set_restriction(Restriction(code == "1", "", seq, row, sent, time))
     elif code is not None:
         it.set_fact("Short-sale test", f"unknown code {code}", seq)

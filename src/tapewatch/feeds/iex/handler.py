@@ -4,7 +4,7 @@ import re
 from functools import partial
 from typing import Final
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from tapewatch.api.feed import Context
 from tapewatch.api.layout import flag_names, text_of
@@ -12,15 +12,11 @@ from tapewatch.core.price import format_price, with_cents
 from tapewatch.core.standing import BookRow, More, StreamRow
 from tapewatch.core.text import padded
 from tapewatch.feeds.iex import layouts as tops
-from tapewatch.feeds.iex.readers import (
-    read_operational,
-    read_quote,
-    read_short_sale,
-    read_status,
-    read_trade,
-)
+from tapewatch.feeds.iex.readers import read_head, read_quote, read_trade
 from tapewatch.feeds.iex.status import OUR_REASONS, StatusParts
+from tapewatch.health.handler import Direct
 from tapewatch.health.stream import Stream
+from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument, Restriction
 from tapewatch.market.tape import SETS_RANGE, Trade
 from tapewatch.market.traits import Traits
@@ -30,6 +26,7 @@ _QUOTE_SIZE: Final = tops.QUOTE.size
 _FIRST_BLOCK: Final = tops.HEADER.size
 _SYMBOL_START: Final = 10
 _SYMBOL_END: Final = 18
+"""A status's reason and a short-sale test's detail start here."""
 _UNAVAILABLE: Final = tops.UNAVAILABLE
 _NOT_IN_RANGE: Final = tops.EXTENDED_HOURS | tops.ODD_LOT
 
@@ -43,7 +40,7 @@ _read_directory: Final = tops.DIRECTORY.reader(
     "flags", "round_lot_size", "adjusted_poc_price", "luld_tier"
 )
 
-_CODES: Final = {bytes([byte]): text_of(bytes([byte])) for byte in range(256)}
+_CODES: Final = [text_of(bytes([byte])) for byte in range(256)]
 
 _TRADE: Final = tops.TRADE.code[0]
 _BREAK: Final = tops.BREAK.code[0]
@@ -58,7 +55,7 @@ _NO_SIZE: Final = 2**16
 
 
 @mypyc_attr(serializable=True)
-class TopsHandler:
+class TopsHandler(Direct):
     def __init__(self, context: Context, version: tops.Version, stream: Stream) -> None:
         traits = Traits(
             decimals=tops.DECIMALS,
@@ -69,12 +66,14 @@ class TopsHandler:
         )
         self._book = context.market.open_book(stream, traits)
         self._instruments = self._book.instruments
+        self._finder = finder_for(self._instruments)
+        self._book.on_forget.append(self._forget)
         self._market = context.market
         self._stream = stream
         self._layouts = version.layouts
         self._quotes_give_status = not version.has(tops.TRADING_STATUS)
         self._counts = [0] * 256
-        self._unknown = 0
+        self._quotes = self._unknown = 0
         self._sizes = [_NO_SIZE] * 256
         """By type, of the messages that name a symbol."""
         for code, layout in version.layouts.items():
@@ -86,7 +85,7 @@ class TopsHandler:
 
     def by_type(self) -> dict[str, int]:
         counts = {layout.name: self._counts[code] for code, layout in self._layouts.items()}
-        return counts | {"unknown": self._unknown}
+        return counts | {tops.QUOTE.name: self._quotes, "unknown": self._unknown}
 
     @property
     def settled(self) -> bool:
@@ -110,7 +109,7 @@ class TopsHandler:
 
     def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
         """The hot loop. The transport has checked that each of these blocks is whole."""
-        instruments, named, counts = self._instruments, self._market.named, self._counts
+        finder, named = self._finder, self._market.named
         end = _FIRST_BLOCK
         while skip:
             end += 2 + packet[end] + (packet[end + 1] << 8)
@@ -122,11 +121,11 @@ class TopsHandler:
             end = at + size
             if size >= _QUOTE_SIZE and packet[at] == _QUOTE_CODE:
                 flags, sent, key, bid_size, bid, ask, ask_size = read_quote(packet, at)
-                instrument = instruments.get(key) or self._add(key)
+                instrument = finder.get(key) or self._find(key, packet, at)
                 instrument.messages += 1
                 if named is not None:
                     named.add(instrument.symbol)
-                counts[_QUOTE_CODE] += 1
+                self._quotes += 1
                 if instrument.set_quote(bid_size, bid, ask, ask_size, seq, row, sent, time):
                     if flags & _UNAVAILABLE or instrument.status != "trading":
                         parts: StatusParts = instrument.feed_state or _new_parts(instrument)
@@ -135,30 +134,30 @@ class TopsHandler:
                     if self._quotes_give_status:
                         instrument.status_seq = seq
             elif size and size >= self._sizes[packet[at]]:
-                key = packet[at + _SYMBOL_START : at + _SYMBOL_END]
-                instrument = instruments.get(key) or self._add(key)
+                sent, key = read_head(packet, at)
+                instrument = finder.get(key) or self._find(key, packet, at)
                 instrument.messages += 1
                 if named is not None:
                     named.add(instrument.symbol)
-                counts[packet[at]] += 1
-                self._apply_other(instrument, packet, at, seq, row, time)
+                self._counts[packet[at]] += 1
+                self._apply_other(instrument, packet, at, seq, row, sent, time)
             else:
                 self._without_symbol(packet[at:end], seq, row, time)
             seq += 1
             row += 1
 
     def _apply_other(
-        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
     ) -> None:
         code = packet[at]
         if code == _TRADE:
-            self._trade(it, packet, at, seq, row, time)
+            self._trade(it, packet, at, seq, row, sent, time)
         elif code == _STATUS:
-            self._trading_status(it, packet, at, seq, row, time)
+            self._trading_status(it, packet, at, seq, row, sent, time)
         elif code == _OPERATIONAL:
-            self._operational_halt(it, packet, at, seq, row, time)
+            self._operational_halt(it, packet, at, seq, row, sent, time)
         elif code == _SHORT_SALE:
-            self._short_sale_test(it, packet, at, seq, row, time)
+            self._short_sale_test(it, packet, at, seq, row, sent, time)
         elif code == _AUCTION:
             self._auction(it, packet, at, seq)
         elif code == _RETAIL:
@@ -168,7 +167,14 @@ class TopsHandler:
         elif code == _DIRECTORY:
             self._directory(it, packet, at, seq)
         elif code == _BREAK:
-            self._break(it, packet, at, seq, row, time)
+            self._break(it, packet, at, seq, row, sent, time)
+
+    def _find(self, key: i64, packet: bytes, at: int) -> Instrument:
+        symbol = packet[at + _SYMBOL_START : at + _SYMBOL_END]
+        return remember(self._finder, key, self._instruments.get(symbol) or self._add(symbol))
+
+    def _forget(self) -> None:
+        self._finder.clear()
 
     def _add(self, key: bytes) -> Instrument:
         instrument = self._book.add(key, text_of(key))
@@ -195,48 +201,48 @@ class TopsHandler:
         self._book.set_status(instrument, status, code, reason, row, sent, time)
         instrument.status_seq = seq
 
-    def _trade(self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int) -> None:
-        flags, sent, size, price, trade_id = read_trade(packet, at)
+    def _trade(
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
+    ) -> None:
+        flags, size, price, trade_id = read_trade(packet, at)
         self._book.trade(
             it, size, price, _unsigned(trade_id), _tape_flags(flags), seq, row, sent, time
         )
 
-    def _break(self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int) -> None:
-        flags, sent, size, price, trade_id = read_trade(packet, at)
+    def _break(
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
+    ) -> None:
+        flags, size, price, trade_id = read_trade(packet, at)
         broken = Trade(
             0, seq, row, sent, time, price, _unsigned(trade_id), size, _tape_flags(flags)
         )
-        self._book.break_trade(it, broken)
+        self._book.breaks.break_trade(it, broken)
 
     def _trading_status(
-        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
     ) -> None:
-        code, sent, reason = read_status(packet, at)
         parts: StatusParts = it.feed_state or _new_parts(it)
         if seq > parts.code_seq:
-            parts.code, parts.reason, parts.code_seq = (
-                _CODES[code],
-                "" if reason == b"    " else text_of(reason),
-                seq,
-            )
+            reason = packet[at + _SYMBOL_END : at + _SYMBOL_END + 4]
+            parts.code, parts.code_seq = _CODES[packet[at + 1]], seq
+            parts.reason = "" if reason == b"    " else text_of(reason)
             self._settle_status(it, parts, row, sent, time)
 
     def _operational_halt(
-        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
     ) -> None:
-        code, sent = read_operational(packet, at)
         parts: StatusParts = it.feed_state or _new_parts(it)
         if seq > parts.operational_seq:
-            parts.operational, parts.operational_seq = _CODES[code], seq
+            parts.operational, parts.operational_seq = _CODES[packet[at + 1]], seq
             self._settle_status(it, parts, row, sent, time)
 
     def _short_sale_test(
-        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, time: int
+        self, it: Instrument, packet: bytes, at: int, seq: int, row: int, sent: int, time: int
     ) -> None:
-        code, sent, raw = read_short_sale(packet, at)
-        why = ""
+        code, why = packet[at + 1], ""
         if code == 1:
-            why = tops.SHORT_SALE_DETAILS.get(text_of(raw), text_of(raw))
+            detail = _CODES[packet[at + _SYMBOL_END]]
+            why = tops.SHORT_SALE_DETAILS.get(detail, detail)
         elif code:
             it.set_fact("Short-sale test", f"unknown code {code}", seq)
         it.set_restriction(Restriction(code == 1, why, seq, row, sent, time))

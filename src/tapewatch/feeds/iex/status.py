@@ -20,7 +20,7 @@ OUR_REASONS: Final = {
 }
 """For the halts to which IEX gives no reason code."""
 
-_ACCEPTING: dict[str | None, Status] = {"P": "paused", "O": "auction"}
+_ACCEPTING: dict[str, Status] = {"P": "paused", "O": "auction"}
 
 
 @mypyc_attr(serializable=True)
@@ -62,11 +62,9 @@ class StatusParts:
             return "halted", operational, OPERATIONAL, self.operational_seq
         # Either message, lost, could have been a halt.
         both = self.code_seq if self.code_seq < self.operational_seq else self.operational_seq
-        if code in _ACCEPTING:
-            return _ACCEPTING[code], code, reason, both
-        if code not in (None, "T"):
-            return None, code, reason, both
-        if operational not in (None, "N"):
+        if code is not None and code != "T":
+            return _ACCEPTING.get(code), code, reason, both
+        if operational is not None and operational != "N":
             return None, operational, None, both
         if self.flagged_seq > self.code_seq and self.flagged_seq > self.operational_seq:
             return "halted", None, FLAGGED, both

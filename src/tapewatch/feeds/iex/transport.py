@@ -15,10 +15,10 @@ from tapewatch.feeds.iex import layouts as tops
 from tapewatch.feeds.iex.handler import TopsHandler
 from tapewatch.feeds.iex.readers import read_place
 from tapewatch.feeds.opaque import OpaqueHandler
+from tapewatch.health.claim import Claim
 from tapewatch.health.copies import agree
 from tapewatch.health.identity import Identity
 from tapewatch.health.line import Line, Segment
-from tapewatch.health.monitor import Claim
 from tapewatch.health.shared import OTHER_UDP, TOO_MANY_STREAMS, WILD_SEQUENCE, WRONG_LENGTH
 from tapewatch.health.stream import Stream
 
@@ -142,8 +142,8 @@ class Transport:
         self._transcript = context.health.transcript
         self._channel = channel
         self._venue = channel.venue or VENUE
-        self._key: bytes | tuple[()] = ()
-        """How the last packet's header started. No packet starts with one of no prefixes."""
+        self._key = b""
+        """How the last packet's header started."""
 
     def receive(self, packet: bytes, time: int) -> None:
         size = len(packet)
@@ -151,7 +151,7 @@ class Transport:
             self._refuse(packet, time)
             return
         length, count, offset, seq, sent = read_place(packet, 0)
-        known = length + HEADER_SIZE == size and packet.startswith(self._key)
+        known = length + HEADER_SIZE == size and self._key != b"" and packet.startswith(self._key)
         if not (known or self._tune(packet, time)):
             return
         if not 0 < seq < _LAST_SEQUENCE:
@@ -165,7 +165,7 @@ class Transport:
         line = self._line
         line.meter.add(time, sent, count - left, size, self._transcript.rows)
         segment = Segment(
-            line, time, seq, count, packet, packet[HEADER_SIZE:], offset, offset + length
+            line, time, seq, count, packet, packet, HEADER_SIZE, offset, offset + length
         )
         if left or end != size or length + HEADER_SIZE != size:
             self._salvage(segment, offset)
@@ -232,9 +232,11 @@ class Transport:
         used = spans[-1][1] - HEADER_SIZE if spans else 0
         time, end = segment.time, segment.end_offset
         self._unreadable(packet, time, kind, text)
-        line.offer(Segment(line, time, segment.seq, len(spans), packet, b"", offset, offset + used))
+        line.offer(
+            Segment(line, time, segment.seq, len(spans), packet, b"", 0, offset, offset + used)
+        )
         if believable and len(spans) < promised:
-            line.offer(Segment(line, time, segment.seq + promised, 0, packet, b"", end, end))
+            line.offer(Segment(line, time, segment.seq + promised, 0, packet, b"", 0, end, end))
         if line.stream:
             line.stream.mistrust_head(line, time)
 
