@@ -39,3 +39,17 @@ class Indirect(Direct):
 
     def context(self, seq: int) -> int:
         return self._handler.context(seq)
+
+
+@mypyc_attr(serializable=True)
+class Count:
+    """Of one type of message. Compiled, a number in a list would be made anew at each step."""
+
+    __slots__ = ("messages",)
+
+    def __init__(self) -> None:
+        self.messages = 0
+
+
+def new_counts(types: int) -> list[Count]:
+    return [Count() for _ in range(types)]

@@ -10,6 +10,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from tapewatch.core.clock import MILLISECOND, SECOND
+from tapewatch.core.wire import COMPILED
 from tapewatch.health.delay import Delays
 from tapewatch.health.history import History
 from tapewatch.views.timing import Peak, Slot
@@ -118,9 +119,9 @@ class Meter:
     def _take_samples(self) -> None:
         if (samples := self._samples) and self._slot:
             self._samples = []
-            least, most = min(samples), max(samples)
+            least, most, total = _measure(samples)
             self.delays.add(samples, least, most)
-            self._slot.add_delays(len(samples), sum(samples), least, most)
+            self._slot.add_delays(len(samples), total, least, most)
 
     def _end_second(self, slot: Slot) -> None:
         if slot.samples:
@@ -136,3 +137,14 @@ class Meter:
             self.bursts.append(Burst(self._busiest_at, self._busiest_row, busiest))
         self.history.add(slot)
         self._slot, self._busiest, self._to = None, 0, 0
+
+
+def _measure(samples: list[int]) -> tuple[int, int, int]:
+    """The least, the most and the sum."""
+    if not COMPILED:
+        return min(samples), max(samples), sum(samples)
+    least = most = samples[0]
+    total = 0
+    for sample in samples:
+        least, most, total = min(least, sample), max(most, sample), total + sample
+    return least, most, total

@@ -74,26 +74,28 @@ class Instrument:
     )
 
     def __init__(self, book: "Book", symbol: str) -> None:
-        self.book = book
-        self.symbol = symbol
-        self.name: str | None = None
-        """The readable name, where the symbol is only an id."""
-        self.messages = 0
-        self.test = self.inactive = False
-        self.left_out = False
-        """There was no room for it. It takes one message, and nothing may keep it."""
+        # What every quote touches comes first. Compiled, it then shares a few cache lines.
         self.key: i64 = 0
         """Its `Finder` keeps it here."""
-        self.facts: dict[str, Fact] | None = None
-        self.feed_state: Any = None
+        self.messages = 0
         self.bid = self.bid_size = self.ask = self.ask_size = 0
         self.bid_seq = self.bid_row = self.ask_seq = self.ask_row = UNSET
         self.changed_received = self.changed_sent = 0
         """0 where there is no such time."""
-        self.depth: Depth | None = None
-        self.index: Index | None = None
         self.floor, self.ceiling = NO_LIMITS
         self.oddity: Oddity | None = None
+        self.status: Status | None = None
+        self.feed_state: Any = None
+        self.symbol = symbol
+        self.book = book
+        self.name: str | None = None
+        """The readable name, where the symbol is only an id."""
+        self.test = self.inactive = False
+        self.left_out = False
+        """There was no room for it. It takes one message, and nothing may keep it."""
+        self.facts: dict[str, Fact] | None = None
+        self.depth: Depth | None = None
+        self.index: Index | None = None
         self.last: int | None = None
         self.previous: int | None = None
         self.last_size = self.volume = self.trades = 0
@@ -106,7 +108,6 @@ class Instrument:
         self.newest_trade = NO_TRADE
         self.lowest_trade_id = 2**64
         self.broken_ids: set[int | str] | None = None
-        self.status: Status | None = None
         self.status_code: str | None = None
         self.status_reason: str | None = None
         self.status_seq = self.status_row = UNSET

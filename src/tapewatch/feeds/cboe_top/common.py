@@ -69,7 +69,7 @@ def apply_split(
         if form is None or not (digits := line[form.start :]).isdigit():
             pass  # on to `apply_rare`, like the first line of each symbol
         elif it := known.get(line[1 : form.start]):
-            counts[form.index] += 1
+            counts[form.index].messages += 1
             it.messages += 1
             if named is not None:
                 named.add(it.symbol)
@@ -87,7 +87,7 @@ def apply_split(
                 book.trade(it, last // unit * scale, last % unit, volume, seq, row, sent, time)
             continue
         elif form.kind == _MILLISECONDS:
-            counts[form.index] += 1
+            counts[form.index].messages += 1
             sent = handler.set_milliseconds(int(digits), seq)
             continue
         handler.apply_rare(line, seq, seq + row_ahead, time)
@@ -124,7 +124,7 @@ def _apply_common(
     start, tail = at + form.start, at + form.tail_at
     if form.kind == _MILLISECONDS:
         if (milliseconds := _number(data, start, end)) >= 0:
-            handler.counts[form.index] += 1
+            handler.counts[form.index].messages += 1
             handler.set_milliseconds(milliseconds, seq)
         return milliseconds >= 0
     split = tail + form.size_at - form.start if form.kind == _QUOTE else tail
@@ -138,7 +138,7 @@ def _apply_common(
         if (it := book.known.get(data[at + 1 : start])) is None:
             return False
         remember(book.finder, key, it)
-    handler.counts[form.index] += 1
+    handler.counts[form.index].messages += 1
     it.messages += 1
     if (named := handler.market.named) is not None:
         named.add(it.symbol)

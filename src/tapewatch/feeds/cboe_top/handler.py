@@ -15,7 +15,7 @@ from tapewatch.feeds.cboe_top.clock import Clock
 from tapewatch.feeds.cboe_top.common import INDEXES, apply_in_place, apply_split
 from tapewatch.feeds.cboe_top.layouts import Layout
 from tapewatch.feeds.cboe_top.meaning import TopBook
-from tapewatch.health.handler import Direct
+from tapewatch.health.handler import Direct, new_counts
 from tapewatch.health.stream import Stream
 from tapewatch.market.instrument import Instrument
 
@@ -44,7 +44,7 @@ class TopHandler(Direct):
         self._health = context.health
         self.market = context.market
         self._decimals = decimals
-        self.counts = [0] * len(top.LAYOUTS)
+        self.counts = new_counts(len(top.LAYOUTS))
         self._unknown = 0
         self._stamp_seqs: list[int] = []
         """Where the clock moved, so that a spin can tell which values are newer than itself."""
@@ -56,7 +56,7 @@ class TopHandler(Direct):
     def by_type(self) -> dict[str, int]:
         counts = {"unknown": self._unknown}
         for layout, count in zip(top.LAYOUTS, self.counts, strict=True):
-            counts[layout.name] = counts.get(layout.name, 0) + count
+            counts[layout.name] = counts.get(layout.name, 0) + count.messages
         return counts
 
     @property
@@ -122,7 +122,7 @@ class TopHandler(Direct):
             clock.refer(int(raws[1]), int(raws[2]))
         elif layout in _NAMING and not self._apply_to_symbol(layout, raws, seq, row, time):
             return  # the book has counted it
-        self.counts[INDEXES[layout]] += 1
+        self.counts[INDEXES[layout]].messages += 1
 
     def _apply_to_symbol(
         self, layout: Layout, raws: tuple[bytes, ...], seq: int, row: int, time: int

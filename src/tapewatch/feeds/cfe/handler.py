@@ -24,7 +24,7 @@ from tapewatch.feeds.cfe.readers import (
     read_trade,
 )
 from tapewatch.feeds.cfe.stamps import Stamps
-from tapewatch.health.handler import Direct
+from tapewatch.health.handler import Direct, new_counts
 from tapewatch.health.stream import Stream
 from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument
@@ -68,7 +68,7 @@ class UnitHandler(UnitBook, Direct):
         super().__init__(book, before if isinstance(before, UnitHandler) else None)
         self._on_pitch = on_pitch
         self._finder = finder_for(self.known)
-        self._counts = [0] * 256
+        self._counts = new_counts(256)
         self._clocks: list[tuple[int, int]] = []
         """Each message that set the unit's clock: its sequence, and that time."""
         self._clock_seq, self.clock = UNSET, 0
@@ -117,8 +117,8 @@ class UnitHandler(UnitBook, Direct):
         return key in self.known
 
     def by_type(self) -> dict[str, int]:
-        counts = {layout.name: self._counts[code] for code, layout in top.BY_TYPE.items()}
-        return counts | {"unknown": sum(self._counts) - sum(counts.values())}
+        counts = {layout.name: self._counts[code].messages for code, layout in top.BY_TYPE.items()}
+        return counts | {"unknown": sum(it.messages for it in self._counts) - sum(counts.values())}
 
     def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
         """The hot loop. The transport has checked that each of these messages is whole."""
@@ -153,7 +153,7 @@ class UnitHandler(UnitBook, Direct):
                 continue
             it = finder.get(key) or self._find(key, packet, at)
             it.messages += 1
-            counts[code] += 1
+            counts[code].messages += 1
             if named is not None:
                 named.add(it.symbol)
             times: Stamps = it.feed_state
@@ -182,7 +182,7 @@ class UnitHandler(UnitBook, Direct):
         """
         code, sequenced = message[1], origin == "live"
         if (form := _SNAPSHOTS.get(code)) and len(message) >= form[0]:
-            self._counts[code] += 1
+            self._counts[code].messages += 1
             self._snapshot(message, seq, row, time, origin)
             return None
         decoded = messages.decode(message, clock)
@@ -192,7 +192,7 @@ class UnitHandler(UnitBook, Direct):
             if sequenced:
                 self._stream.spoil(seq)
             return None
-        self._counts[code] += 1
+        self._counts[code].messages += 1
         if code in PITCH_TYPES:
             self._on_pitch()
         elif decoded.symbol is not None:
@@ -238,7 +238,7 @@ class UnitHandler(UnitBook, Direct):
         offset, key, size, price, trade_id, volume, condition = read_trade(packet, at)
         it = self._touch(self._finder.get(key) or self._find(key, packet, at))
         sent = clock + offset if clock else 0
-        self._counts[_TRADE_CODE] += 1
+        self._counts[_TRADE_CODE].messages += 1
         times: Stamps = it.feed_state
         times.event = max(times.event, sent)
         flags = trade_flags(condition.decode("latin-1"))

@@ -14,7 +14,7 @@ from tapewatch.core.text import padded
 from tapewatch.feeds.iex import layouts as tops
 from tapewatch.feeds.iex.readers import read_head, read_quote, read_trade
 from tapewatch.feeds.iex.status import OUR_REASONS, StatusParts
-from tapewatch.health.handler import Direct
+from tapewatch.health.handler import Direct, new_counts
 from tapewatch.health.stream import Stream
 from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument, Restriction
@@ -72,8 +72,8 @@ class TopsHandler(Direct):
         self._stream = stream
         self._layouts = version.layouts
         self._quotes_give_status = not version.has(tops.TRADING_STATUS)
-        self._counts = [0] * 256
-        self._quotes = self._unknown = 0
+        self._counts = new_counts(256)
+        self._quotes, self._unknown = self._counts[_QUOTE_CODE], 0
         self._sizes = [_NO_SIZE] * 256
         """By type, of the messages that name a symbol."""
         for code, layout in version.layouts.items():
@@ -84,8 +84,10 @@ class TopsHandler(Direct):
         return 0  # each message has its whole time
 
     def by_type(self) -> dict[str, int]:
-        counts = {layout.name: self._counts[code] for code, layout in self._layouts.items()}
-        return counts | {tops.QUOTE.name: self._quotes, "unknown": self._unknown}
+        counts = {
+            layout.name: self._counts[code].messages for code, layout in self._layouts.items()
+        }
+        return counts | {"unknown": self._unknown}
 
     @property
     def settled(self) -> bool:
@@ -125,7 +127,7 @@ class TopsHandler(Direct):
                 instrument.messages += 1
                 if named is not None:
                     named.add(instrument.symbol)
-                self._quotes += 1
+                self._quotes.messages += 1
                 if instrument.set_quote(bid_size, bid, ask, ask_size, seq, row, sent, time):
                     if flags & _UNAVAILABLE or instrument.status != "trading":
                         parts: StatusParts = instrument.feed_state or _new_parts(instrument)
@@ -139,7 +141,7 @@ class TopsHandler(Direct):
                 instrument.messages += 1
                 if named is not None:
                     named.add(instrument.symbol)
-                self._counts[packet[at]] += 1
+                self._counts[packet[at]].messages += 1
                 self._apply_other(instrument, packet, at, seq, row, sent, time)
             else:
                 self._without_symbol(packet[at:end], seq, row, time)
@@ -189,7 +191,7 @@ class TopsHandler(Direct):
             self._stream.undecodable(f"{layout.name} too short", row, time)
             self._stream.spoil(seq)
         else:
-            self._counts[message[0]] += 1
+            self._counts[message[0]].messages += 1
             raw, sent = _read_event(message, 0)
             event = text_of(raw)
             self._book.add_phase(seq, sent, tops.SYSTEM_EVENTS.get(event, f"system event {event}"))
