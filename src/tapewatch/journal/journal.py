@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from msgspec import msgpack
 
-from tapewatch.core.zstd import zstd
+from tapewatch.core.zstd import quickly, zstd
 from tapewatch.health.entries import Entry, Note
 from tapewatch.journal.store import NOWHERE, Gone, Place, Store
 
@@ -166,7 +166,7 @@ class Journal:
         block = self._filling()
         assert block is not None
         symbols = self.store.write(_listed(self._open_symbols))
-        entries = self.store.write(zstd.compress(_encode(self._open), 1))
+        entries = self.store.write(quickly(_encode(self._open)))
         if symbols and entries:
             self.blocks.append(block._replace(symbols=symbols, entries=entries))
         elif self.archive:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tapewatch.core.inputs import Input, Packets, Received
 from tapewatch.core.overheard import Overheard
 from tapewatch.core.records import Records
-from tapewatch.core.zstd import zstd
+from tapewatch.core.zstd import quickly, zstd
 from tapewatch.journal.store import Place, Store
 
 _STRETCH_SIZE = 128 * 1024
@@ -57,7 +57,7 @@ class InputLog:
     def seal(self) -> None:
         if not self._open:
             return
-        packed = zstd.compress(pickle.dumps(self._open, pickle.HIGHEST_PROTOCOL), 1)
+        packed = quickly(pickle.dumps(self._open, pickle.HIGHEST_PROTOCOL))
         if place := self._store.write(packed):
             self._stretches.append(Stretch(self.number, self._rows, self._time, place))
         else:

@@ -35,8 +35,8 @@ class Breaks:
         else:  # we could not tell if it came again, nor its trade if that came late
             self._book.trade_missed = max(self._book.trade_missed, broken.seq)
             self._book.stream.shared.remark(
-                f"{self._book.stream.venue} has broken over {_BREAKS_KEPT:,} trades in one session, "
-                "so its volumes and last prices are no longer certain."
+                f"{self._book.stream.venue} has broken over {_BREAKS_KEPT:,} trades in one "
+                "session, so its volumes and last prices are no longer certain."
             )
         original, whole = self._mark_broken(instrument, lambda trade: trade.id == broken.id)
         # Off the tape, the id tells whether the trade can be one that we counted.

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from textual import events
 from textual.app import ComposeResult
 from textual.screen import Screen
+from textual.timer import Timer
 
 from tapewatch.config.keys import Keymap
 from tapewatch.core.clock import Clock
@@ -38,11 +39,15 @@ from tapewatch.views.requests import MessagesReply, Poll, Reply, ViewReply, View
 from tapewatch.views.triage import EventRow, GapKey
 
 _POLL_EVERY = 0.1
-_POLL_SLOWLY = 0.25
+"""From the start of one to the start of the next."""
+_POLL_SLOWLY = 0.3
 """When nothing moves, or all moves too fast to read."""
 _POLL_WHEN_SEARCHING = 0.02
 _REDRAW_AFTER_NEWS, _REDRAW_ANYWAY = 0.35, 0.85
 """With no news, only flashes end and ages move. Drawing those is most of what idling costs."""
+_QUIET_AFTER = 1.0
+_WAIT_FOR_VIEW = 0.1
+"""A view that has been opened is painted once, with its answer, unless that takes longer."""
 _NO_REPLY_LIMIT = 1.0
 _NOTICE_SECONDS = 5.0
 _REMARK_SECONDS = 20.0
@@ -79,6 +84,8 @@ class MainScreen(Screen[None]):
         self._pending = False
         self._drawn: tuple[ViewRequest, int | None, float] | None = None
         """The request on screen, its reply's edition, and when it is due to be drawn anyway."""
+        self._last_news = 0.0
+        self._unpainted: Timer | None = None
         self._announcer = Announcer()
         self.travel = Travel(self)
         self._tables = TableExport(self)
@@ -256,19 +263,22 @@ class MainScreen(Screen[None]):
     async def poll(self) -> None:
         """Runs until the engine is gone, or a live source has been stopped."""
         while not (self.summary and self.summary.live and self.summary.mode == "ended"):
+            began = time.monotonic()
             try:
                 await self._poll_once()
             except EngineGone as error:
                 self._set_trouble(f"ENGINE STOPPED. All is stale; restart. Cause: {error}")
                 await asyncio.Future()
+            rest = max(began + self._rest() - time.monotonic(), _POLL_WHEN_SEARCHING)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), self._rest())
+                await asyncio.wait_for(self._changed.wait(), rest)
 
     def _rest(self) -> float:
         if self._pending or getattr(self._replies.get(self._current), "searching", False):
             return _POLL_WHEN_SEARCHING
         readable = not self.summary or self.summary.mode in ("live", "playing")
-        return _POLL_EVERY if readable else _POLL_SLOWLY
+        lively = time.monotonic() < self._last_news + _QUIET_AFTER
+        return _POLL_EVERY if readable and lively else _POLL_SLOWLY
 
     async def _poll_once(self) -> None:
         calm = not (self._changed.is_set() or self.prompt or self._rest() == _POLL_WHEN_SEARCHING)
@@ -299,6 +309,8 @@ class MainScreen(Screen[None]):
         no_news = poll.seen is not None and poll.seen == reply.edition
         if not no_news:
             same = self._drawn and self._drawn[1] == reply.edition
+            if not (same and calm):
+                self._last_news = time.monotonic()
             due = time.monotonic() + (_REDRAW_ANYWAY if same else _REDRAW_AFTER_NEWS)
             self._drawn = poll.view, reply.edition, due
             self._take(poll, reply, index)
@@ -330,6 +342,7 @@ class MainScreen(Screen[None]):
             if self.prompt:
                 self.prompt.offer(reply.completions)
             self._show_view()
+            self._paint_again()
 
     def _take_advice(self, advice: Advice) -> None:
         if (prompt := self.prompt) and prompt.advise(advice) and self.prompt is prompt:
@@ -346,6 +359,8 @@ class MainScreen(Screen[None]):
         self._show_bars()
 
     def _open(self, index: int) -> None:
+        if index != self._current and not self._unpainted:
+            self._unpainted = self.set_timer(_WAIT_FOR_VIEW, self._paint_again)
         self._current, self._notice = index, None
         for number, pane in enumerate(self.panes):
             pane.display = number == index
@@ -354,6 +369,17 @@ class MainScreen(Screen[None]):
             self._show_view()
         self._show_bars()
         self.changed()
+
+    def _compositor_refresh(self) -> None:
+        """Textual's own `batch_update` would hold up the layout too, which the poll needs."""
+        if not self._unpainted:
+            super()._compositor_refresh()
+
+    def _paint_again(self) -> None:
+        if timer := self._unpainted:
+            self._unpainted = None
+            timer.stop()
+            self.refresh()
 
     def _show_view(self) -> None:
         if (moment := self.shown_moment()) and self.reply:

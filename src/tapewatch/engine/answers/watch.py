@@ -21,6 +21,7 @@ from tapewatch.engine.answers.paging import (
     sorted_sliced,
 )
 from tapewatch.engine.answers.scans import universe
+from tapewatch.engine.answers.sort_keys import SORT_KEYS
 from tapewatch.engine.engine import Engine
 from tapewatch.engine.market_rows import MarketRows, is_empty, key_of
 from tapewatch.market.instrument import Instrument
@@ -37,31 +38,6 @@ _Item = Instrument | str
 
 _label = attrgetter("label")
 _activity = attrgetter("messages")
-
-
-def _real(price: int | None, it: Instrument) -> float | None:
-    """Only for ordering prices whose feeds have different scales."""
-    return None if price is None else price / 10.0**it.book.traits.decimals
-
-
-def _last(it: Instrument) -> float | None:
-    if it.index and it.index.value:
-        return float(it.index.value)
-    return None if it.last is None else it.last / 10.0**it.book.traits.decimals
-
-
-_SORT_KEYS: dict[str, Callable[[Instrument], Any]] = {
-    "symbol": _label,
-    "venue": lambda it: it.book.stream.venue,
-    "bid_size": lambda it: it.bid_size or None,
-    "bid": lambda it: _real(it.bid, it) if it.bid_size else None,
-    "ask": lambda it: _real(it.ask, it) if it.ask_size else None,
-    "ask_size": lambda it: it.ask_size or None,
-    "last": _last,
-    "volume": attrgetter("volume"),
-    "trades": attrgetter("trades"),
-    "age": lambda it: -it.changed_received if it.changed_received else None,
-}
 
 
 class Watch:
@@ -226,7 +202,7 @@ class Watch:
             seq = it.bid_seq if it.bid_seq < it.ask_seq else it.ask_seq
             return judge(it.book).chance(it, seq) or None
 
-        value = doubt if column == "doubt" else _SORT_KEYS[column]
+        value = doubt if column == "doubt" else SORT_KEYS[column]
         keys: list[Any] = yield from map_sliced(
             (lambda it: None if isinstance(it, str) else value(it)) if mixed else value, items
         )
