@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import (
     check,
+    compilers,
     day,
     endurance,
     kafka,
@@ -23,6 +24,7 @@ from tapewatch.core.wire import COMPILED
 
 PARTS = {
     "check": check.run,
+    "compilers": compilers.run,
     "day": day.run,
     "screen": screen.run,
     "live": live.run,

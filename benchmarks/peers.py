@@ -25,6 +25,16 @@ class Missing(Exception):
     pass
 
 
+def install(*packages):
+    """Into the peers' own environment. Gives its Python."""
+    python = _HOME / "bin/python"
+    if not (_HOME / "bin/pip").exists():
+        subprocess.run([sys.executable, "-m", "venv", _HOME], check=True)
+    if subprocess.run([python, "-m", "pip", "install", "--quiet", *packages]).returncode:
+        raise Missing(f"pip could not install {packages[0]}")
+    return python
+
+
 class BareLoop:
     name = "the bare loop"
     work = "unpacks each symbol's last quote, and validates nothing"
@@ -54,11 +64,7 @@ class IexTools:
     )
 
     def __init__(self):
-        self._python = _HOME / "bin/python"
-        if not (_HOME / "bin/pip").exists():
-            subprocess.run([sys.executable, "-m", "venv", _HOME], check=True)
-        if subprocess.run([self._python, "-m", "pip", "install", "--quiet", _IEXTOOLS]).returncode:
-            raise Missing(f"pip could not install {_IEXTOOLS}")
+        self._python = install(_IEXTOOLS)
 
     def rate(self, path, messages):
         count = min(self.part, messages)

@@ -7,7 +7,6 @@ from tests.support import captures, floods
 from tests.support.capped import MB, run_capped
 
 _RUNS = 3
-_BARE = "messages with no index"
 
 
 def _messages(count):
@@ -15,19 +14,17 @@ def _messages(count):
     return captures.pcap(captures.framed(packets, step=1_000_000))
 
 
-# The input, its smaller size, and how to tell from the result that all of it was read. An index
-# holds the tape, so it takes memory for trades up to that cap: messages are tried without one too.
+# The input, its smaller size, and how to tell from the result that all of it was read.
 _LOADS = {
     "messages": (_messages, 200_000, lambda result: result["messages"]),
-    _BARE: (_messages, 200_000, lambda result: result["messages"]),
     "symbols": (floods.iex_symbols, 40_000, lambda result: result["messages"]),
     "gaps": (floods.gaps, 9_000, lambda result: len(result["streams"][0]["gaps"])),
 }
 
 
-def _check(path, count, count_of, settings):
+def _check(path, count, count_of):
     path.touch()  # or its index would answer
-    got = run_capped("check", "--json", "--config", settings, path, megabytes=4000, seconds=300)
+    got = run_capped("check", "--json", path, megabytes=4000, seconds=300)
     assert count_of(json.loads(got.out)) == count, got.err
     return got.seconds, got.peak
 
@@ -37,10 +34,8 @@ def run(folder):
         sizes = {folder / "small.pcap": count, folder / "large.pcap": 10 * count}
         for path, size in sizes.items():
             path.write_bytes(make(size))
-        settings = folder / "scaling.toml"
-        settings.write_text("[limits]\nindex = false\n" * (name == _BARE))
         # In turns, so that a machine that slows down slows both.
-        runs = [[_check(*each, count_of, settings) for each in sizes.items()] for _ in range(_RUNS)]
+        runs = [[_check(*each, count_of) for each in sizes.items()] for _ in range(_RUNS)]
         (time, peak), (time_10, peak_10) = map(min, zip(*runs, strict=True))
         print(
             f"scaling, {count:,} to {10 * count:,} {name}: {time:.2f} to {time_10:.2f} s of CPU, "

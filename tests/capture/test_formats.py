@@ -197,3 +197,11 @@ def test_every_pcapng_sample_is_read_as_tshark_reads_it(shared, cli):
         result = cli("check", folder / name)
         assert result.status == 2
         assert (f"{len(records)} packet" if records else "no packets") in result.err
+
+
+@pytest.mark.parametrize(("resolution", "ticks"), [(9, 2**62), (6, 2**52)])
+def test_pcapng_times_on_either_side_of_a_machine_word(resolution, ticks):
+    file = Pcapng().interface(link=101, resolution=resolution)
+    data = file.packet(ticks - 1, IP).packet(ticks, IP).data
+    times = [record[0] for item in read_frames("f", iter([data])) for record in item.records]
+    assert times == [tick * 10 ** (9 - resolution) for tick in (ticks - 1, ticks)]

@@ -8,7 +8,9 @@ import pytest
 
 from tapewatch.cli.main import main
 from tapewatch.core.clock import rfc3339
-from tapewatch.engine.index.shelf import index_folder
+from tapewatch.engine.index.points import list_points, load
+from tapewatch.engine.index.shelf import Shelf, index_folder
+from tapewatch.market.tape import Tape
 from tests.support.captures import Pcapng, ethernet, framed, pcap, udp
 from tests.support.iex import MS, T0, quote, segment, trade, trade_break
 
@@ -104,6 +106,23 @@ def test_a_second_visit_gives_the_same_for_less_work(cli, plain, save, applied, 
         applied()
         assert cli(*words, "--json", folder) == result
         assert applied() < COUNT / 2
+
+
+@pytest.mark.parametrize("kept", [512, 1024, 1100])
+def test_a_tape_that_has_gone_round_is_whole_in_every_point(cli, save, monkeypatch, kept):
+    monkeypatch.setattr("tapewatch.engine.index.index.Tape", lambda _: Tape(kept * 64))
+    count = 6144
+    messages = [trade("S", n, id=n) for n in range(count)]
+    packets = [segment(1 + n, messages[n : n + 512]) for n in range(0, count, 512)]
+    path = save(pcap(framed(packets)))
+    assert cli("check", path).status == 0
+    shelf = Shelf("", "")
+    (shelf.folder,) = index_folder().iterdir()
+    for point in (points := list_points(shelf)):
+        market = load(shelf, point, tape=True).engine.market
+        ids = [it.id for _, it in market.tape.chain(market.instruments()[0].newest_trade)]
+        assert ids == list(range(point.rows - 1, max(point.rows - kept, 0) - 1, -1))
+    assert len(points) > 3
 
 
 def test_a_break_reaches_a_trade_in_the_index(cli, day):

@@ -4,12 +4,13 @@ import asyncio
 import gc
 import time
 from datetime import UTC, datetime
+from itertools import accumulate
 
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.protocol.admin import DeleteTopicsRequest, ListGroupsRequest
 
-from tapewatch.core.clock import SECOND
+from tapewatch.core.clock import MILLISECOND, SECOND
 from tapewatch.core.inputs import Remark
 from tapewatch.core.records import Assigned, Earlier, Expired, Positions, Reach, ReadBack, Topic
 from tapewatch.sources.kafka import cluster, fetcher
@@ -214,3 +215,22 @@ def test_of_two_brokers_one_leaves(broker, topic):
             single.until(lambda: single.all(Reach))
     assert numbers(copied) == list(range(8))
     assert single.all(Reach)[0].partitions == [1]
+
+
+def test_a_backlog_comes_whole_and_in_order_with_no_rest_while_records_are_at_hand(
+    broker, topic, monkeypatch
+):
+    monkeypatch.setattr("tapewatch.sources.kafka.subscription._REPORT_EVERY", 0)
+    start, count = time.time_ns() - MINUTE, 12_000
+    sent = [(n % 3, start + n * MILLISECOND // 20, b"%20d" % n) for n in range(count)]
+    fill(broker, topic, sent, 3)
+    with Reader(broker, topic) as reader:
+        cursors = reader.source._reading[0].cursors.values()
+        reader.until(lambda: reader.values and not any(cursor.expects for cursor in cursors))
+        while len(reader.values) < count:
+            assert reader.source.backlog
+            reader.step()
+    got, stamps = list(map(int, reader.values)), reader.column("stamps")
+    assert sorted(got, key=lambda n: n % 3) == sorted(range(count), key=lambda n: n % 3)
+    ahead = (newest - stamp for newest, stamp in zip(accumulate(stamps, max), stamps, strict=True))
+    assert max(ahead) <= 100 * MILLISECOND

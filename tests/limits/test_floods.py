@@ -206,6 +206,14 @@ def test_depth_that_loses_its_far_levels_is_suspect():
     )
 
 
+def test_depth_from_too_many_market_centres_is_suspect():
+    depth = CentreDepth(whole_seq=7)
+    for centre in range(33):
+        assert depth.whole_seq == 7
+        depth.set(True, 100, str(centre), 1)
+    assert (depth.whole_seq, depth.levels(True, 1)[0].size) == (CARRIED, 32)
+
+
 def test_notes_keep_the_first_and_the_newest_and_count_the_rest():
     notes = Notes("remark")
     for n in range(1000):

@@ -28,6 +28,7 @@ CONSTANTS = {
     "breaks in a session": "market.breaks:_BREAKS_KEPT",
     "breaks that `tape`": "cli.tape:MOST_BREAKS",
     "price levels": "market.depth:MOST_LEVELS",
+    "market centres": "market.depth:MOST_CENTRES",
     "lines in a symbol's": "market.instrument:_MOST_FACTS",
     "halts": "market.market:_HALTS_KEPT",
     "the tape": "market.tape:DEFAULT_CAP",

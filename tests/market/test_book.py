@@ -164,3 +164,9 @@ def test_a_restriction_has_its_own_trust():
         "ok",
         "suspect",
     )
+
+
+def test_the_largest_prices_are_beyond_no_limits():
+    bench = after(quote(bid=2**63 - 2, ask=2**63 - 1), trade(price=2**63 - 1))
+    assert bench.book["AAPL"].last == "922337203685477.5807"
+    assert not [event for event in bench.engine.health.events.kept if event.kind == "limit"]

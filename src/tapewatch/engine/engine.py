@@ -99,10 +99,8 @@ class Engine:
     @property
     def zone(self) -> str:
         """The first venue's own."""
-        streams = self.health.streams
-        if not streams:
-            return "UTC"
-        return streams[0].identity.zone or self.feeds[streams[0].identity.feed].zone
+        first = next((stream for stream in self.health.numbered if not stream.void), None)
+        return (first.identity.zone or self.feeds[first.identity.feed].zone) if first else "UTC"
 
     def clock(self, wanted: Clock = "received") -> Clock:
         """The one that times are on: a dump or a log has only the sender's."""

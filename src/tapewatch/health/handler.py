@@ -1,5 +1,6 @@
 """What a stream hands its messages to."""
 
+from collections.abc import Collection
 from typing import Protocol
 
 from mypy_extensions import mypyc_attr, trait
@@ -51,5 +52,5 @@ class Count:
         self.messages = 0
 
 
-def new_counts(types: int) -> list[Count]:
-    return [Count() for _ in range(types)]
+def counts_by_code(known: Collection[int], unknown: Count) -> list[Count]:
+    return [Count() if code in known else unknown for code in range(256)]

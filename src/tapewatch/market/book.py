@@ -67,7 +67,7 @@ class Phase:
 class Book:
     def __init__(self, market: "Market", stream: Stream, traits: Traits) -> None:
         self.market = market
-        self.stream = stream
+        self.stream: Stream = stream
         self.traits = traits
         self._sums_volume = not traits.sends_volume
         self.instruments: dict[Hashable, Instrument] = {}

@@ -13,7 +13,7 @@ from tapewatch.core.wire import COMPILED
 from tapewatch.market.instrument import Instrument
 
 _SPREAD: Final[i64] = 0x2545F4914F6CDD1D
-_FEWEST_PLACES: Final = 1024
+_FEWEST_PLACES: Final = 16
 _TRIES: Final = 8
 """So that symbols made to collide cost little. One that finds no place is only slower."""
 

@@ -37,7 +37,7 @@ class Oddities:
     def __init__(self, book: "Book") -> None:
         self._book = book
         self._untold: dict[Instrument, Oddity] = {}
-        book.stream.shared.each_second.append(self._look)
+        self._looking = False
 
     def review(
         self, it: Instrument, row: int, sent: int, received: int, whole: bool = False
@@ -53,6 +53,9 @@ class Oddities:
                 doubted = min(it.bid_seq, it.ask_seq) < self._book.stream.doubt
                 odd = Oddity(kind, it.bid, it.ask, doubted, row, sent, received)
                 it.oddity = self._untold[it] = odd
+                if not self._looking:
+                    self._looking = True
+                    self._book.stream.shared.each_second.append(self._look)
         if odd and whole and kind == "crossed":
             self._tell(it, odd)
 

@@ -95,13 +95,25 @@ class Tape:
     def capacity(self) -> int:
         return self._capacity
 
-    def full_pages(self) -> dict[int, bytearray]:
-        """Every page but the one being filled. From now on, none counts as stored."""
+    def bring_back(self) -> None:
+        """From now on, no page counts as stored."""
         for number in list(self.stored):
             if number in self._pages or self._fetched(number):
                 self._change(number)
+
+    def let_go(self) -> None:
+        """Free the pages that are stored."""
+        for number in [number for number in self._pages if number in self.stored]:
+            del self._pages[number]
+
+    def full_pages(self) -> Iterator[tuple[int, bytes | bytearray]]:
+        """In order, every page that can be had but the one being filled. Only that is kept."""
         filling = self._count % (self._capacity or 1) // _PAGE
-        return {number: page for number, page in self._pages.items() if number != filling}
+        if filling in self.stored and (filling in self._pages or self._fetched(filling)):
+            self._change(filling)
+        for number in sorted({*self._pages, *self.stored} - {filling}):
+            if page := self._pages.get(number) or self._from_store(number):
+                yield number, page
 
     def add(
         self,
@@ -190,6 +202,9 @@ class Tape:
         self.stored.pop(index, None)
 
     def _fetched(self, index: int) -> bytearray | None:
-        if self.fetch and index in self.stored and (data := self.fetch(self.stored[index])):
+        if data := self._from_store(index):
             self._pages[index] = bytearray(data)
         return self._pages.get(index)
+
+    def _from_store(self, index: int) -> bytes | None:
+        return self.fetch(self.stored[index]) if self.fetch and index in self.stored else None

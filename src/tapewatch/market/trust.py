@@ -85,7 +85,7 @@ class Judge:
             return 1.0
         stream = self._stream
         share = min(instrument.messages / max(stream.applied, 1), 1.0)
-        lost: float = stream.ledger.missing_after(seq) + stream.spoiled
+        lost = float(stream.ledger.missing_after(seq) + stream.spoiled)
         if isinstance(stream, TopicStream) and stream.whole:
             lost += stream.whole.ledger.missing_after(seq) / len(stream.topic.partitions)
         return 1 - float((1 - share) ** lost)

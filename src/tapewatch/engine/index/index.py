@@ -15,6 +15,7 @@ from tapewatch.engine.forks import Fork, ForkFailed, Parent
 from tapewatch.engine.index.playback import Place, Playback
 from tapewatch.engine.index.points import Point, Restored, list_points, load, save, thin
 from tapewatch.engine.index.shelf import Shelf, index_folder
+from tapewatch.engine.index.spill import Spill
 from tapewatch.engine.scout import first_received, place_moment
 from tapewatch.health.events import Event
 from tapewatch.market.tape import Tape
@@ -38,11 +39,13 @@ def open_index(engine: Engine, source: Source, job: Job, in_step: bool) -> "Inde
     """Before the engine has taken anything."""
     if not (job.limits.index and (stamp := source.stamp())):
         return None
-    if not engine.market.tape.capacity:
+    if own_tape := not engine.market.tape.capacity:
         if stamp.size < LEAST_FOR_A_TAPE:
             return None
         engine.market.tape = Tape(job.limits.tape)
-    return Index(engine, source, job, stamp, in_step and not stamp.captures)
+    index = Index(engine, source, job, stamp, in_step and not stamp.captures)
+    index.spill = Spill(engine.market.tape) if own_tape else None
+    return index
 
 
 class Index:
@@ -57,6 +60,7 @@ class Index:
         self.problem: str | None = None
         self.playback = Playback(source, in_step)
         self.writing = True
+        self.spill: Spill | None = None
         self.skipped: Point | None = None
         """Where this visit began, if not at the start."""
         self._engine, self._job, self._stamp = engine, job, stamp
@@ -91,6 +95,7 @@ class Index:
             now.keep, now.room = was.keep, was.room
             found.engine.health.events.listeners = engine.health.events.listeners
             vars(engine).update(vars(found.engine))
+            self.spill = None  # that engine's tape stays packed, as the point had it
             self._reads, self._latest = self.skipped.reads, self.skipped.time
             self.playback = self.playback.again(found.place)
 
@@ -129,6 +134,8 @@ class Index:
         health, edges = self._engine.health, self._edges
         if self._making:
             self._collect(self._making)
+        if self.spill and not self._making:
+            self.spill.keep()
         if not (self.writing and health.streams):
             return
         if not edges or health.transcript.rows >= edges[-1][0] + _EDGE_ROWS:
@@ -164,8 +171,9 @@ class Index:
             ),
         )
         self._worked, self._edges = 0.0, []
+        keep = self.spill.descriptors if self.spill else []
         try:
-            self._making = Fork(partial(self._write, point, place))
+            self._making = Fork(partial(self._write, point, place), keep)
         except ForkFailed as error:
             self._give_up(str(error))
 

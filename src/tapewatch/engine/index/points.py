@@ -4,6 +4,7 @@ Each point has a small file that describes it, and one with its state. The tape 
 named by what they hold, so that points share those that have not changed.
 """
 
+import errno
 import pickle
 from collections.abc import Callable
 from functools import lru_cache
@@ -63,16 +64,19 @@ def save(shelf: Shelf, point: Point, engine: Engine, place: Place) -> None:
     tape = engine.market.tape
     engine.log, engine.market.on_trade, engine.market.named = None, None, None
     engine.health.transcript.take()
-    pages, have = tape.full_pages(), set(shelf.names(_LEAF))
-    for group, some in groupby(sorted(pages), lambda number: number // _LEAF_PAGES):
-        numbers, checksum = list(some), 0
-        for number in numbers:
-            checksum = crc32(pages[number], checksum)
-        leaf = f"{group}-{len(numbers)}-{checksum:08x}{_LEAF}"
+    have, stored = set(shelf.names(_LEAF)), dict[int, tuple[str, int]]()
+    for group, some in groupby(tape.full_pages(), lambda page: page[0] // _LEAF_PAGES):
+        pages, checksum = dict(some), 0
+        for page in pages.values():
+            checksum = crc32(page, checksum)
+        leaf = f"{group}-{len(pages)}-{checksum:08x}{_LEAF}"
         if leaf not in have:
-            shelf.write(leaf, zstd.compress(pickle.dumps([pages[n] for n in numbers]), 1))
+            shelf.write(leaf, zstd.compress(pickle.dumps(list(pages.values())), 1))
         point.leaves.append(leaf)
-        tape.stored.update((number, (leaf, at)) for at, number in enumerate(numbers))
+        stored.update((number, (leaf, at)) for at, number in enumerate(pages))
+    if tape.stored.keys() - stored.keys():
+        raise OSError(errno.EIO, "part of the tape cannot be read back")
+    tape.stored = stored
     shelf.write(point.name + _STATE, pickle.dumps((freeze(engine), place, point.leaves)))
     shelf.write(point.name + _POINT, msgpack.encode(point))
 
@@ -112,8 +116,8 @@ def _remove(shelf: Shelf, point: Point) -> None:
 
 def _fetcher(leaves: dict[str, bytes]) -> Fetch:
     @lru_cache(maxsize=2)
-    def unpack(name: str) -> list[bytearray]:
-        pages: list[bytearray] = pickle.loads(zstd.decompress(leaves[name]))
+    def unpack(name: str) -> list[bytes | bytearray]:
+        pages: list[bytes | bytearray] = pickle.loads(zstd.decompress(leaves[name]))
         return pages
 
     return lambda place: bytes(unpack(place[0])[place[1]])

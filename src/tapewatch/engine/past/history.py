@@ -56,7 +56,7 @@ class History:
         engine.log = []
         self._looked = 0.0
         self._changed: str | None = None
-        engine.market.tape.full_pages()  # those that came from an index are ours to store now
+        engine.market.tape.bring_back()  # those that came from an index are ours to store now
         store_pages(engine, self.store)
         first = self._place_checkpoint()
         if place := self.store.write(freeze(engine)):

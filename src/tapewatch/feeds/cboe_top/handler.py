@@ -15,7 +15,7 @@ from tapewatch.feeds.cboe_top.clock import Clock
 from tapewatch.feeds.cboe_top.common import INDEXES, apply_in_place, apply_split
 from tapewatch.feeds.cboe_top.layouts import Layout
 from tapewatch.feeds.cboe_top.meaning import TopBook
-from tapewatch.health.handler import Direct, new_counts
+from tapewatch.health.handler import Count, Direct
 from tapewatch.health.stream import Stream
 from tapewatch.market.instrument import Instrument
 
@@ -44,7 +44,7 @@ class TopHandler(Direct):
         self._health = context.health
         self.market = context.market
         self._decimals = decimals
-        self.counts = new_counts(len(top.LAYOUTS))
+        self.counts = [Count() for _ in top.LAYOUTS]
         self._unknown = 0
         self._stamp_seqs: list[int] = []
         """Where the clock moved, so that a spin can tell which values are newer than itself."""

@@ -24,7 +24,7 @@ from tapewatch.feeds.cfe.readers import (
     read_trade,
 )
 from tapewatch.feeds.cfe.stamps import Stamps
-from tapewatch.health.handler import Direct, new_counts
+from tapewatch.health.handler import Count, Direct, counts_by_code
 from tapewatch.health.stream import Stream
 from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument
@@ -68,7 +68,8 @@ class UnitHandler(UnitBook, Direct):
         super().__init__(book, before if isinstance(before, UnitHandler) else None)
         self._on_pitch = on_pitch
         self._finder = finder_for(self.known)
-        self._counts = new_counts(256)
+        self._unknown = Count()
+        self._counts = counts_by_code(top.BY_TYPE, self._unknown)
         self._clocks: list[tuple[int, int]] = []
         """Each message that set the unit's clock: its sequence, and that time."""
         self._clock_seq, self.clock = UNSET, 0
@@ -77,7 +78,6 @@ class UnitHandler(UnitBook, Direct):
         self._exact = False
         """No hole since the last Time, which might have hidden another."""
         self._refreshed = False
-        context.health.each_second.append(self._check_healing)
 
     def context(self, seq: int) -> int:
         """A replayed message belongs to the Time before it in sequence."""
@@ -97,7 +97,8 @@ class UnitHandler(UnitBook, Direct):
 
     def restore(self, row: StreamRow) -> None:
         super().restore(row)
-        self._refreshed = row.refreshed
+        if row.refreshed:
+            self._begin_healing()
         if row.clock and row.next:
             self._set_clock(row.next - 1, row.clock)
             self._next = row.next
@@ -118,7 +119,7 @@ class UnitHandler(UnitBook, Direct):
 
     def by_type(self) -> dict[str, int]:
         counts = {layout.name: self._counts[code].messages for code, layout in top.BY_TYPE.items()}
-        return counts | {"unknown": sum(it.messages for it in self._counts) - sum(counts.values())}
+        return counts | {"unknown": self._unknown.messages}
 
     def apply(self, packet: bytes, skip: int, count: int, seq: int, row: int, time: int) -> None:
         """The hot loop. The transport has checked that each of these messages is whole."""
@@ -264,15 +265,21 @@ class UnitHandler(UnitBook, Direct):
             or (sent < self._cleared_at and (bid_size or ask_size))
         ):
             return
-        times.snapshot, times.snapshot_at, self._refreshed = sent, time, True
+        times.snapshot, times.snapshot_at = sent, time
+        self._begin_healing()
         it.set_bid(bid, bid_size, seq, row, sent, time)
         it.set_ask(ask, ask_size, seq, row, sent, time)
         it.set_volume(volume, seq)
         self.restate_last(it, last * scale, last_size, condition.decode("latin-1"), seq, row)
         self.set_status(it, status.decode("latin-1"), seq, row, sent, time, False)
 
+    def _begin_healing(self) -> None:
+        if not self._refreshed:
+            self._refreshed = True
+            self._stream.shared.each_second.append(self._check_healing)
+
     def _check_healing(self) -> None:
         """A gap is healed once the refresh has been round every symbol that has any value."""
-        if self._refreshed and self._stream.ledger.needs_healing():
+        if self._stream.ledger.needs_healing():
             seqs = ((it.bid_seq, it.ask_seq, it.status_seq) for it in self.known.values())
             self._stream.ledger.heal(min((min(s) for s in seqs if max(s) >= 0), default=UNSET))

@@ -14,7 +14,7 @@ from tapewatch.core.text import padded
 from tapewatch.feeds.iex import layouts as tops
 from tapewatch.feeds.iex.readers import read_head, read_quote, read_trade
 from tapewatch.feeds.iex.status import OUR_REASONS, StatusParts
-from tapewatch.health.handler import Direct, new_counts
+from tapewatch.health.handler import Count, Direct, counts_by_code
 from tapewatch.health.stream import Stream
 from tapewatch.market.finder import finder_for, remember
 from tapewatch.market.instrument import UNSET, Instrument, Restriction
@@ -72,8 +72,9 @@ class TopsHandler(Direct):
         self._stream = stream
         self._layouts = version.layouts
         self._quotes_give_status = not version.has(tops.TRADING_STATUS)
-        self._counts = new_counts(256)
-        self._quotes, self._unknown = self._counts[_QUOTE_CODE], 0
+        self._unknown = Count()
+        self._counts = counts_by_code(version.layouts, self._unknown)
+        self._quotes = self._counts[_QUOTE_CODE]
         self._sizes = [_NO_SIZE] * 256
         """By type, of the messages that name a symbol."""
         for code, layout in version.layouts.items():
@@ -87,7 +88,7 @@ class TopsHandler(Direct):
         counts = {
             layout.name: self._counts[code].messages for code, layout in self._layouts.items()
         }
-        return counts | {"unknown": self._unknown}
+        return counts | {"unknown": self._unknown.messages}
 
     @property
     def settled(self) -> bool:
@@ -186,7 +187,7 @@ class TopsHandler(Direct):
     def _without_symbol(self, message: bytes, seq: int, row: int, time: int) -> None:
         layout = self._layouts.get(message[0]) if message else None
         if layout is None:
-            self._unknown += 1
+            self._unknown.messages += 1
         elif len(message) < layout.size:
             self._stream.undecodable(f"{layout.name} too short", row, time)
             self._stream.spoil(seq)
