@@ -15,7 +15,7 @@ from tests.support.kafka import producer
 
 _TOPIC, _PARTITIONS = "cop-b1p-use1", 36
 _MARK = 200_000
-_RUNS = 3
+_RUNS = 5
 
 
 def _fill(broker, seconds):
@@ -49,7 +49,7 @@ def _timed(command, env):
     return time.perf_counter() - start, cpu() - used
 
 
-def run(folder, seconds="3s", runs=_RUNS):
+def run(folder, seconds="6s", runs=_RUNS):
     (home := folder / "kafka").mkdir()
     try:
         broker = Broker(home, quick_start=False)  # Java's TLS is slow without its full compiler

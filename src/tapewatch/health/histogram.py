@@ -7,6 +7,8 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
+from tapewatch.core.wire import COMPILED
+
 _BITS: Final = 7
 _SORTED_AT_ONCE: Final = 4096
 
@@ -45,7 +47,12 @@ class Histogram:
         return Counter({value - less: count for value, count in counts.items()})
 
     def _count(self, values: list[int], counts: dict[int, int]) -> None:
-        """Sorting first leaves work in Python for each bucket, not for each value."""
+        """Sorting first leaves work for each bucket, not each value. Compiled, it costs more."""
+        if COMPILED:
+            for value in values:
+                middle = self._bucket(value)[0]
+                counts[middle] = counts.get(middle, 0) + 1
+            return
         values, at = sorted(values), 0
         while at < len(values):
             middle, end = self._bucket(values[at])
@@ -58,7 +65,7 @@ class Histogram:
         border = self._origin // 2
         origin = max(self._origin, 0) if value >= border else min(self._origin, 0)
         rest = value - origin
-        shift = max(rest.bit_length() - _BITS, 0)
+        shift = max(max(rest, ~rest).bit_length() - _BITS, 0)
         start = origin + (rest >> shift << shift)
         end = start + (1 << shift)
         return (start + end) // 2, min(end, border) if value < border else end

@@ -220,12 +220,9 @@ class Reader(TopicReader):
 
     def _take_records(self, batch: Records) -> None:
         records, times = self.kind.table.read_all(batch.values), batch.times
-        at_once = not times or times.count(times[0]) == len(times)
         start = 0
-        for _, run in groupby(
-            batch.partitions if at_once else zip(batch.partitions, times, strict=True)
-        ):
-            number, end = batch.partitions[start], start + len(list(run))
+        for length in _run_lengths(batch):
+            number, end = batch.partitions[start], start + length
             lane = self._lanes.get(number) or self._lane(number, times[start])
             lane.take(batch, records, start, end)
             start = end
@@ -291,3 +288,13 @@ class Reader(TopicReader):
         stream.from_start = False
         lane.lose_offsets()
         self.context.health.remark(f"In {self.health.name}, {why}.")
+
+
+def _run_lengths(batch: Records) -> list[int]:
+    """Of the records in a row that share a partition and a receive time."""
+    times, partitions = batch.times, batch.partitions
+    if times and times.count(times[0]) < len(times):
+        return [len(list(run)) for _, run in groupby(zip(partitions, times, strict=True))]
+    if partitions and partitions.count(partitions[0]) == len(partitions):
+        return [len(partitions)]
+    return [len(list(run)) for _, run in groupby(partitions)]
