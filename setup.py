@@ -53,7 +53,8 @@ def extensions(folder):
     for extension in found:
         flags = [flag for flag in extension.extra_compile_args if flag != "-Werror"]
         # Hidden functions can be inlined, and are called without the linker's table.
-        extension.extra_compile_args = [*flags, "-fvisibility=hidden"]
+        # Finder's hash is a product that wraps.
+        extension.extra_compile_args = [*flags, "-fvisibility=hidden", "-fwrapv"]
     return found
 
 

@@ -115,7 +115,8 @@ def test_a_tape_that_has_gone_round_is_whole_in_every_point(cli, save, monkeypat
     messages = [trade("S", n, id=n) for n in range(count)]
     packets = [segment(1 + n, messages[n : n + 512]) for n in range(0, count, 512)]
     path = save(pcap(framed(packets)))
-    assert cli("check", path).status == 0
+    assert cli("check", path, "--to", rfc3339(T0 + 7 * MS)).status == 0
+    assert cli("check", path).status == 0  # it goes on from a point
     shelf = Shelf("", "")
     (shelf.folder,) = index_folder().iterdir()
     for point in (points := list_points(shelf)):

@@ -1,3 +1,4 @@
+import pytest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from tapewatch.core.clock import MILLISECOND, NEVER
@@ -67,3 +68,10 @@ def test_no_run_overtakes_a_partition_whose_records_are_yet_to_be_fetched():
     unfetched = Cursor("t", 1, 0)
     unfetched.seek(0, 5)
     assert oldest_run(Topic("t"), [backlog(0, range(1000, 3000))[0], unfetched], 600) is None
+
+
+@pytest.mark.parametrize("later", [range(500, 2500), [1000] * 2000])
+def test_stamps_that_step_back_or_stand_still_make_no_run(later):
+    cursor, _ = backlog(0, [1000, *later])
+    cursor.take(1000)
+    assert oldest_run(Topic("t"), [cursor], 600) is None

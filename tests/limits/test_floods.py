@@ -212,6 +212,9 @@ def test_depth_from_too_many_market_centres_is_suspect():
         assert depth.whole_seq == 7
         depth.set(True, 100, str(centre), 1)
     assert (depth.whole_seq, depth.levels(True, 1)[0].size) == (CARRIED, 32)
+    depth.set(True, 100, "0", 0)
+    depth.set(True, 101, "Z", 7)
+    assert depth.levels(True, 1) == [(101, 7, "Z")]
 
 
 def test_notes_keep_the_first_and_the_newest_and_count_the_rest():

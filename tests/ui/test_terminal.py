@@ -5,6 +5,8 @@ import signal
 import subprocess
 import time
 
+from textual.screen import Screen
+
 from tests.support.captures import capture
 from tests.support.iex import quote, segment
 from tests.support.terminal import Terminal
@@ -61,6 +63,19 @@ def test_a_dead_engine_is_said_on_screen():
         terminal.press("ctrl+c")
         terminal.wait_for_exit()
         assert b"Traceback" not in terminal.raw
+
+
+def test_a_view_is_painted_though_the_engine_does_not_answer():
+    assert hasattr(Screen, "_compositor_refresh")  # by which the painting is held back
+    with Terminal() as terminal:
+        terminal.wait_for("AAPL")
+        os.kill(engine := _engine_of(terminal), signal.SIGSTOP)
+        try:
+            terminal.press("5")
+            terminal.wait_for("not answering")
+            assert "AAPL" not in terminal.text
+        finally:
+            os.kill(engine, signal.SIGCONT)
 
 
 def test_a_capture_piped_in_leaves_the_keys_working():

@@ -43,6 +43,7 @@ class Segment:
         offset: int = NO_OFFSET,
         end_offset: int = NO_OFFSET,
     ) -> None:
+        """`body` may start with a header of `header_size`, so that it need not be cut yet."""
         self.line = line
         self.time = time
         self.seq = seq

@@ -55,8 +55,11 @@ class CentreDepth:
             side.get(centre, {}).pop(price, None)
             return
         if centre not in side and len(side) >= MOST_CENTRES:
-            self.whole_seq = CARRIED
-            return
+            emptied = [name for name, sizes in side.items() if not sizes]
+            if not emptied:
+                self.whole_seq = CARRIED
+                return
+            del side[emptied[0]]
         sizes = side.setdefault(centre, {})
         sizes[price] = size
         if len(sizes) > MOST_LEVELS:

@@ -107,7 +107,10 @@ class Tape:
             del self._pages[number]
 
     def full_pages(self) -> Iterator[tuple[int, bytes | bytearray]]:
-        """In order, every page that can be had but the one being filled. Only that is kept."""
+        """For a pickle: in order, every page that can be had, but for the one being filled.
+
+        That one is brought into memory, where the pickle takes it along.
+        """
         filling = self._count % (self._capacity or 1) // _PAGE
         if filling in self.stored and (filling in self._pages or self._fetched(filling)):
             self._change(filling)

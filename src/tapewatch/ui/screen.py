@@ -39,7 +39,7 @@ from tapewatch.views.requests import MessagesReply, Poll, Reply, ViewReply, View
 from tapewatch.views.triage import EventRow, GapKey
 
 _POLL_EVERY = 0.1
-"""From the start of one to the start of the next."""
+"""From the start of one to the start of the next, but with a rest of at least half as long."""
 _POLL_SLOWLY = 0.3
 """When nothing moves, or all moves too fast to read."""
 _POLL_WHEN_SEARCHING = 0.02
@@ -269,7 +269,7 @@ class MainScreen(Screen[None]):
             except EngineGone as error:
                 self._set_trouble(f"ENGINE STOPPED. All is stale; restart. Cause: {error}")
                 await asyncio.Future()
-            rest = max(began + self._rest() - time.monotonic(), _POLL_WHEN_SEARCHING)
+            rest = max(began + self._rest() - time.monotonic(), self._rest() / 2)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), rest)
 

@@ -95,7 +95,7 @@ class Index:
             now.keep, now.room = was.keep, was.room
             found.engine.health.events.listeners = engine.health.events.listeners
             vars(engine).update(vars(found.engine))
-            self.spill = None  # that engine's tape stays packed, as the point had it
+            self.spill = self.spill and Spill(engine.market.tape)
             self._reads, self._latest = self.skipped.reads, self.skipped.time
             self.playback = self.playback.again(found.place)
 

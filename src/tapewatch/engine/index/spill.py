@@ -3,10 +3,15 @@
 import os
 import tempfile
 from contextlib import suppress
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 from tapewatch.engine.index.shelf import index_folder
 from tapewatch.market.tape import Tape
+
+
+class _Place(NamedTuple):
+    at: int
+    size: int
 
 
 class Spill:
@@ -14,6 +19,7 @@ class Spill:
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
+        self._from_point = tape.fetch
         self._file: IO[bytes] | None = None
         with suppress(OSError):
             (folder := index_folder().parent).mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -35,10 +41,12 @@ class Spill:
         for number, page in self._tape.unstored():
             with suppress(OSError):
                 if os.pwrite(self._file.fileno(), page, at := number * len(page)) == len(page):
-                    self._tape.stored[number] = at, len(page)
+                    self._tape.stored[number] = _Place(at, len(page))
         self._tape.let_go()
 
-    def _read(self, place: tuple[int, int]) -> bytes | None:
+    def _read(self, place: Any) -> bytes | None:
+        if not isinstance(place, _Place):
+            return self._from_point(place) if self._from_point else None
         with suppress(OSError):
-            return os.pread(self.descriptors[0], place[1], place[0])
+            return os.pread(self.descriptors[0], place.size, place.at)
         return None

@@ -32,13 +32,14 @@ class _Form:
 
     def __init__(self, layout: top.Layout, kind: int) -> None:
         self.index, self.kind = INDEXES[layout], kind
-        symbol, price, size, *_ = (top.BIDS[0] if kind == _MILLISECONDS else layout).fields
-        self.start = 1 if kind == _MILLISECONDS else symbol.end
+        self.start = 1
         """Of its digits."""
-        self.size_at, self.tail_at = size.start, size.end
-        self.scale: int = 10 ** (top.DECIMALS - price.decimals)
-        self.unit: int = 10**size.size
-        self.tail: int = 10 ** max(layout.length - size.end, 0)
+        self.size_at = self.tail_at = self.scale = self.unit = self.tail = 0
+        if kind != _MILLISECONDS:
+            symbol, price, size, *_ = layout.fields
+            self.start, self.size_at, self.tail_at = symbol.end, size.start, size.end
+            self.scale = 10 ** (top.DECIMALS - price.decimals)
+            self.unit, self.tail = 10**size.size, 10 ** (layout.length - size.end)
 
 
 def _forms() -> list[list[_Form | None]]:
@@ -130,8 +131,8 @@ def _apply_common(
     split = tail + form.size_at - form.start if form.kind == _QUOTE else tail
     price = _number(data, start, at + form.size_at) * form.scale
     size = _number(data, at + form.size_at, tail)
-    ask, last = _number(data, tail, split) * form.scale, _number(data, split, end)
-    if (price | size | ask | last) < 0:
+    ask, ask_size_or_volume = _number(data, tail, split) * form.scale, _number(data, split, end)
+    if (price | size | ask | ask_size_or_volume) < 0:
         return False
     book, sent, key = handler.book, handler.clock.now, _key(data, at + 1, start)
     if (it := book.finder.get(key)) is None:
@@ -143,13 +144,13 @@ def _apply_common(
     if (named := handler.market.named) is not None:
         named.add(it.symbol)
     if form.kind == _QUOTE:
-        it.set_quote(size, price, ask, last, seq, row, sent, time)
+        it.set_quote(size, price, ask, ask_size_or_volume, seq, row, sent, time)
     elif form.kind == _BID:
         it.set_bid(price, size, seq, row, sent, time)
     elif form.kind == _ASK:
         it.set_ask(price, size, seq, row, sent, time)
     else:
-        book.trade(it, price, size, last, seq, row, sent, time)
+        book.trade(it, price, size, ask_size_or_volume, seq, row, sent, time)
     return True
 
 

@@ -155,7 +155,9 @@ class Cursor:
         run, self._ready, self._order = self._ready, [], []
         while len(run) < count and (self._open or self._batches):
             data = (self._batch if self._open else self._batches[0])[0]
-            if len(data) >= _LAST_STAMP.size and _LAST_STAMP.unpack_from(data)[0] > horizon:
+            ends = _LAST_STAMP.unpack_from(data)[0] if len(data) >= _LAST_STAMP.size else horizon
+            # If stamps stood still or stepped back, this partition would always be the oldest.
+            if not self.stamp < ends <= horizon:
                 break
             run += self._more(count - len(run))
         return run
