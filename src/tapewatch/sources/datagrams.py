@@ -17,6 +17,7 @@ from ctypes import c_int, c_long, c_size_t, c_uint, c_void_p
 from typing import Any
 
 from tapewatch.core.clock import SECOND
+from tapewatch.sources.columns import payloads_in, times_of
 
 Datagrams = tuple[list[int], list[bytes]]
 """Times and payloads."""
@@ -110,10 +111,8 @@ class ManyAtOnce:
             if (code := ctypes.get_errno()) == errno.EAGAIN:
                 return [], []
             raise OSError(code, os.strerror(code))
-        slots, sizes = self._slots, self._sizes[:got].tolist()
-        payloads = [slots[at : at + size] for at, size in zip(self._starts, sizes, strict=False)]
-        stamps = zip(self._seconds[:got].tolist(), self._nanos[:got].tolist(), strict=True)
-        times = [second * SECOND + nanos for second, nanos in stamps]
+        payloads = payloads_in(self._slots, self._starts, self._sizes[:got].tolist())
+        times = times_of(self._seconds[:got].tolist(), self._nanos[:got].tolist())
         if not all(stamped := self._stamped[:got].tolist()):
             times = [at if has else time.time_ns() for at, has in zip(times, stamped, strict=True)]
             # The kernel wrote over the room that we had stated for those stamps.

@@ -20,7 +20,7 @@ from tapewatch.sources.sockets import (
     read_line,
 )
 
-_BUSY_REST, _IDLE_REST, _QUIET_REST = 0.002, 0.02, 0.1
+_BUSY_REST, _IDLE_REST, _QUIET_REST = 0.002, 0.02, 0.25
 _QUIET_AFTER = SECOND // 5
 """By then any wait at a hole is over, and no timer that is left needs a fine tick."""
 _EXPLAIN_SILENCE_AFTER = 3 * SECOND
