@@ -31,8 +31,6 @@ class Patience:
         try:
             yield
         finally:
-            gc.freeze()  # these two make all objects old, or the next one would start a collection
-            gc.unfreeze()
             gc.enable()
             for number, handler in handlers.items():
                 signal.signal(number, handler)
