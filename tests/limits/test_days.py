@@ -77,3 +77,18 @@ def test_sources_that_come_and_go_leave_no_descriptor(monkeypatch):
                 desk.switch("udp", connect)
                 desk.until(lambda: connect or desk.trust == {"AAPL": "stale"})  # noqa: B023
     assert max(counts) <= counts[0] + 2, counts  # a checkpoint may be on its way
+
+
+def test_a_session_that_is_long_over_keeps_its_figures_in_few_slots():
+    bench = Bench()
+    for seq in range(1, 501):
+        bench.send(iex.segment(seq, [iex.quote()]), after=SECOND)
+    meter = bench.engine.health.streams[0].lines[0].meter
+    for session in (8, 9):
+        assert len(meter.history.slots) > 400
+        delays = meter.delays.view()
+        bench.send(iex.segment(1, [iex.quote()], session=session), after=DAY)
+    bench.wait(120 * SECOND)
+    assert len(meter.history.slots) <= 60
+    assert sum(slot.messages for slot in meter.history.slots) == 500
+    assert meter.delays.view() == delays

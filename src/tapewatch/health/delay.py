@@ -154,6 +154,11 @@ class Delays:
             self._level, self._away, self.low, self.high = away, None, 1, 0
             self._retire(level, shift if known else self.shift)
 
+    def shrink(self) -> None:
+        for level in (self._level, self._past):
+            if level:
+                level.histogram.settle()
+
     def view(self) -> DelayView | None:
         if (level := self._level) is None:
             return None

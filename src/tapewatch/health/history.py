@@ -11,6 +11,7 @@ from tapewatch.views.timing import Slot
 
 RECENT: Final = 300
 _COARSE: Final = 300
+_WHEN_OVER: Final = 60
 
 
 @mypyc_attr(serializable=True)
@@ -27,11 +28,18 @@ class History:
         self.slots.append(slot)
         self.first = min(self.first, slot.second)
         if len(self.slots) > _COARSE + 2 * RECENT:
-            old = regroup(self.slots[:-RECENT], self.width)
-            while len(old) > _COARSE:
-                self.width *= 2
-                old = regroup(old, self.width)
-            self.slots[:-RECENT] = old
+            self.slots[:-RECENT] = self._coarse(self.slots[:-RECENT], _COARSE)
+
+    def shrink(self) -> None:
+        """For a line whose session is long over."""
+        self.slots = self._coarse(self.slots, _WHEN_OVER)
+
+    def _coarse(self, slots: list[Slot], most: int) -> list[Slot]:
+        slots = regroup(slots, self.width)
+        while len(slots) > most:
+            self.width *= 2
+            slots = regroup(slots, self.width)
+        return slots
 
 
 def regroup(slots: Iterable[Slot], width: int) -> list[Slot]:

@@ -148,6 +148,13 @@ class Stream(Sequencer):
         self.outages.end(time, lossless, how)
         self.heard = time
 
+    def shrink(self) -> None:
+        """It is long over. Keep its figures, in little memory."""
+        self.copies.forget()
+        for line in self.lines:
+            line.meter.history.shrink()
+            line.meter.delays.shrink()
+
     def doubt_all(self) -> None:
         self.highest_spoiled = max(self.highest_spoiled, self.next)
 

@@ -148,7 +148,7 @@ class Book:
         self.halted.clear()
         self.last_unknown.clear()
         self.oddities.forget()
-        self.stream.copies.forget()
+        self.stream.shrink()
         self.stream.doubt_all()
 
     def add_phase(self, seq: int, sent: int, text: str, lasts: bool = True) -> None:
