@@ -22,7 +22,9 @@ def _cythonised(folder):
     # With annotations as types, it would refuse a subclass of bytes.
     options = "-3", "-q", "-i", "-j2", "-X", "annotation_typing=False"
     command = [python, "-m", "Cython.Build.Cythonize", *options, *paths]
-    subprocess.run(["env", "CFLAGS=-O2 -g0", *command], cwd=source, check=True, capture_output=True)
+    subprocess.run(
+        ["env", "CFLAGS=-O2 -g0", *command], cwd=source, check=True, stdout=subprocess.DEVNULL
+    )
     assert len(list(source.rglob("*.so"))) == len(paths)
     return {"PYTHONPATH": str(source)}
 

@@ -48,7 +48,8 @@ class Finder:
             self._grow()
         it.key, first = key, key * _SPREAD >> 40
         for step in range(_TRIES):
-            if self._places[at := (first + step) & self._mask] is None:
+            at = (first + step) & self._mask
+            if self._places[at] is None:
                 self._places[at] = it
                 self._count += 1
                 return

@@ -51,7 +51,8 @@ class RestartWatch:
             return
         self.catch_up(segment.time)
         line = segment.line = self._line_of_straggler(segment) or self.line
-        if line is not self.line or (stream := line.stream) is None or line.next < 0:
+        stream = line.stream
+        if line is not self.line or stream is None or line.next < 0:
             line.offer(segment)
         elif segment.seq >= line.next:
             if quiet >= _LONG_SILENCE and _has_new_trade_date(stream, segment):
