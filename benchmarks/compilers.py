@@ -8,7 +8,7 @@ from statistics import median
 from benchmarks import peers, traffic
 from benchmarks.timing import BUILDS, TAPEWATCH, timed
 
-_CYTHON = "cython==3.1.*"
+_CYTHON = "cython==3.3.*"
 _ROOT = Path(__file__).parents[1]
 _RUNS = 3
 
