@@ -25,7 +25,8 @@ def _cythonised(folder):
     subprocess.run(
         ["env", "CFLAGS=-O2 -g0", *command], cwd=source, check=True, stdout=subprocess.DEVNULL
     )
-    assert len(list(source.rglob("*.so"))) == len(paths)
+    built = list((source / "tapewatch").rglob("*.so"))
+    assert len(built) == len(paths), built
     return {"PYTHONPATH": str(source)}
 
 
