@@ -56,8 +56,8 @@ def test_the_engine_ends_when_the_monitor_is_killed():
 
 
 def test_a_dead_engine_is_said_on_screen():
-    with Terminal() as terminal:
-        terminal.wait_for("AAPL")
+    with Terminal("-s", "AAPL") as terminal:  # the most active change from moment to moment
+        terminal.wait_for("AAPL", "iex")
         os.kill(_engine_of(terminal), signal.SIGKILL)
         terminal.wait_for("ENGINE STOPPED", "signal 9", "! AAPL")
         terminal.press("ctrl+c")
@@ -68,12 +68,12 @@ def test_a_dead_engine_is_said_on_screen():
 def test_a_view_is_painted_though_the_engine_does_not_answer():
     assert hasattr(Screen, "_compositor_refresh")  # by which the painting is held back
     with Terminal() as terminal:
-        terminal.wait_for("AAPL")
+        terminal.wait_for("most active")
         os.kill(engine := _engine_of(terminal), signal.SIGSTOP)
         try:
             terminal.press("5")
             terminal.wait_for("not answering")
-            assert "AAPL" not in terminal.text
+            assert "most active" not in terminal.text
         finally:
             os.kill(engine, signal.SIGCONT)
 
