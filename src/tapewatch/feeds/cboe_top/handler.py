@@ -6,7 +6,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from tapewatch.api.feed import Context
-from tapewatch.core.clock import MILLISECOND, SECOND
+from tapewatch.core.clock import SECOND
 from tapewatch.core.standing import BookRow, More, StreamRow
 from tapewatch.core.wire import COMPILED
 from tapewatch.feeds.cboe_top import layouts as top
@@ -95,7 +95,7 @@ class TopHandler(Direct):
         """Gives the time now."""
         clock = self.clock
         if clock.second:
-            clock.now = clock.second + milliseconds * MILLISECOND
+            clock.set_milliseconds(milliseconds)
             self._stamp_seqs.append(seq)
             self._stamps.append(clock.now)
         return clock.now
